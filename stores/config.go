@@ -1,0 +1,51 @@
+package stores
+
+import "time"
+
+// Config is one entry under the config's stores key. Paths are absolute.
+type Config struct {
+	// Name is the entry's key.
+	Name string `yaml:"-"`
+	// BaseDir is the config's folder, from which a relative path inside URL counts.
+	BaseDir string `yaml:"-"`
+	// DataDir is a private folder for this store alone. It may not exist yet.
+	DataDir string `yaml:"-"`
+
+	// Kind is jdbc, mongodb, couchdb, awss3, git or rest. It defaults to Name.
+	Kind     string        `yaml:"kind"`
+	URL      string        `yaml:"url"`
+	Username string        `yaml:"username"`
+	Password string        `yaml:"password"`
+	CAFile   string        `yaml:"caFile"`
+	Timeout  time.Duration `yaml:"timeout"`
+
+	// SQL.
+	Table    string `yaml:"table"`
+	IdPTable string `yaml:"idpTable"`
+
+	// MongoDB; CouchDB has a database too.
+	Database      string `yaml:"database"`
+	Collection    string `yaml:"collection"`
+	IdPCollection string `yaml:"idpCollection"`
+
+	// S3.
+	Bucket    string `yaml:"bucket"`
+	IdPBucket string `yaml:"idpBucket"`
+	Endpoint  string `yaml:"endpoint"`
+	Region    string `yaml:"region"`
+	AccessKey string `yaml:"accessKey"`
+	SecretKey string `yaml:"secretKey"`
+	Profile   string `yaml:"profile"`
+	PathStyle *bool  `yaml:"pathStyle"`
+
+	// git.
+	Branch               string `yaml:"branch"`
+	Token                string `yaml:"token"`
+	PrivateKey           string `yaml:"privateKey"`
+	PrivateKeyPassphrase string `yaml:"privateKeyPassphrase"`
+	KnownHosts           string `yaml:"knownHosts"`
+
+	// REST.
+	Method  string            `yaml:"method"`
+	Headers map[string]string `yaml:"headers"`
+}
