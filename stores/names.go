@@ -1,0 +1,57 @@
+package stores
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/samlark/samlark/engine/idp"
+)
+
+// ErrBadName means that a store cannot hold a document under a name.
+var ErrBadName = errors.New("unusable name")
+
+// maxNameLength is the width of CAS's name column.
+const maxNameLength = 255
+
+// CheckName refuses the document names that no store can hold faithfully. A
+// store whose names are paths refuses more, also with [ErrBadName].
+func CheckName(name string) error {
+	var cause string
+	switch {
+	case name == "":
+		cause = "it is empty"
+	case !utf8.ValidString(name):
+		cause = "it is not UTF-8"
+	case utf8.RuneCountInString(name) > maxNameLength:
+		cause = fmt.Sprintf("it is longer than %d characters", maxNameLength)
+	case strings.ContainsFunc(name, unicode.IsControl):
+		cause = "it has a control character"
+	case name != strings.TrimSpace(name):
+		cause = "it starts or ends with a space"
+	default:
+		return nil
+	}
+	return fmt.Errorf("%w %q: %s", ErrBadName, name, cause)
+}
+
+// ParseOwner reads the spelling that [idp.Owner.String] gives. A blank is the
+// global owner too.
+func ParseOwner(appliesTo string) (owner idp.Owner, ok bool) {
+	if appliesTo == "CAS" || strings.TrimSpace(appliesTo) == "" {
+		return idp.Owner{}, true
+	}
+	dash := strings.LastIndexByte(appliesTo, '-')
+	if dash < 1 {
+		return idp.Owner{}, false
+	}
+	id, err := strconv.ParseInt(appliesTo[dash+1:], 10, 64)
+	owner = idp.Owner{Name: appliesTo[:dash], ID: id}
+	if err != nil || owner.String() != appliesTo {
+		return idp.Owner{}, false
+	}
+	return owner, true
+}

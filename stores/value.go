@@ -1,0 +1,54 @@
+package stores
+
+import (
+	"bytes"
+	"encoding/base64"
+	"encoding/xml"
+	"io"
+	"unicode/utf8"
+)
+
+// DecodeValue returns the XML of a stored value, which is XML or base64 of it
+// in either alphabet. Anything else comes back as it is.
+func DecodeValue(stored []byte) []byte {
+	if bytes.IndexByte(stored, '<') >= 0 {
+		return stored
+	}
+	text := bytes.TrimRight(bytes.Join(bytes.Fields(stored), nil), "=")
+	for _, alphabet := range []*base64.Encoding{base64.RawStdEncoding, base64.RawURLEncoding} {
+		if decoded, err := alphabet.AppendDecode(nil, text); err == nil && bytes.IndexByte(decoded, '<') >= 0 {
+			return decoded
+		}
+	}
+	return stored
+}
+
+// EncodeValue returns a document for a field that holds only Unicode text: as it
+// is, or as base64 if it is in another encoding.
+func EncodeValue(document []byte) string {
+	if utf8.Valid(document) && bytes.IndexByte(document, 0) < 0 {
+		return string(document)
+	}
+	return base64.StdEncoding.EncodeToString(document)
+}
+
+// EntityID returns the entityID of the document's root, or "" if it has none.
+// It fills the field by which CAS 8 selects documents, and is never trusted.
+func (d Document) EntityID() string {
+	decoder := xml.NewDecoder(bytes.NewReader(d.Value))
+	decoder.CharsetReader = func(_ string, input io.Reader) (io.Reader, error) { return input, nil }
+	for {
+		token, err := decoder.RawToken()
+		if err != nil {
+			return ""
+		}
+		if root, ok := token.(xml.StartElement); ok {
+			for _, attr := range root.Attr {
+				if attr.Name == (xml.Name{Local: "entityID"}) {
+					return attr.Value
+				}
+			}
+			return ""
+		}
+	}
+}
