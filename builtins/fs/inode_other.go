@@ -1,0 +1,7 @@
+//go:build !unix
+
+package fs
+
+import "os"
+
+func inodeVersion(*os.File) string { return "" }

@@ -1,0 +1,48 @@
+"""Asks a Metadata Query server for one entity. Comma-separated servers are asked in turn."""
+
+HEADERS = {"Accept": "application/samlmetadata+xml", "Accept-Charset": "utf-8"}
+
+def supports(registeredService):
+    location = registeredService.metadataLocation.strip()
+    return is_url(location) and "{0}" in location and not location.endswith((".git", ".groovy"))
+
+def run(registeredService, config, properties, criteria, logger):
+    identifier = "{sha1}" + criteria.sha1 if criteria.byHash else criteria.entityId
+
+    # This spelling is safe in a path and in a query alike.
+    escaped = url.queryEscape(identifier).replace("+", "%20")
+
+    failures = []
+    for template in split(registeredService.metadataLocation):
+        fetched = attempt(http.get, template.replace("{0}", escaped), headers = HEADERS)
+        reply = fetched.value
+        if fetched.error:
+            failures.append(fetched.error)
+        elif reply.ok:
+            resolver = config.resolver(reply.body)
+            if resolver.error:
+                failures.append(resolver.error)
+            elif criteria.byHash or resolver.holds(identifier):
+                return resolver
+            else:
+                failures.append("%s answered with another entity than %s" % (reply.url, identifier))
+        elif reply.status != 404:
+            failures.append("%s answered with status %d" % (reply.url, reply.status))
+
+    # The entity is absent only if every server says so.
+    if failures:
+        fail("; ".join(failures))
+    return None
+
+def is_url(text):
+    return text.strip().lower().startswith(("http://", "https://"))
+
+def split(location):
+    """Splits only at the commas that start another URL."""
+    templates = []
+    for part in location.strip().rstrip(",").split(","):
+        if is_url(part) or not templates:
+            templates.append(part)
+        else:
+            templates[-1] += "," + part
+    return templates
