@@ -82,6 +82,8 @@ type Crypto struct {
 	Alg string `yaml:"alg"`
 	// Strategy is ENCRYPT_AND_SIGN (the default) or SIGN_AND_ENCRYPT.
 	Strategy string `yaml:"strategy"`
+	// CASPassword is CAS's configuration password, which opens {cas-cipher} values.
+	CASPassword Secret `yaml:"casPassword"`
 }
 
 const (
