@@ -3,6 +3,7 @@ package stores
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -13,6 +14,9 @@ import (
 
 // ErrBadName means that a store cannot hold a document under a name.
 var ErrBadName = errors.New("unusable name")
+
+// ErrGlobalFirst refuses a service's IdP document where CAS would take it for the global one.
+var ErrGlobalFirst = errors.New("create the global IdP document before a service's, because CAS takes the first one in this store for the global one")
 
 // maxNameLength is the width of CAS's name column.
 const maxNameLength = 255
@@ -41,7 +45,7 @@ func CheckName(name string) error {
 // ParseOwner reads the spelling that [idp.Owner.String] gives. A blank is the
 // global owner too.
 func ParseOwner(appliesTo string) (owner idp.Owner, ok bool) {
-	if appliesTo == "CAS" || strings.TrimSpace(appliesTo) == "" {
+	if AppliesTo(appliesTo, idp.Owner{}) {
 		return idp.Owner{}, true
 	}
 	dash := strings.LastIndexByte(appliesTo, '-')
@@ -54,4 +58,25 @@ func ParseOwner(appliesTo string) (owner idp.Owner, ok bool) {
 		return idp.Owner{}, false
 	}
 	return owner, true
+}
+
+// ParseOwners gives the distinct owners of stored documents. It tries the known
+// owners first, and leaves out what is no owner's spelling.
+func ParseOwners(spellings []string, known []idp.Owner) []idp.Owner {
+	var owners []idp.Owner
+	for _, spelling := range spellings {
+		owner, ok := ParseOwner(spelling)
+		if at := slices.IndexFunc(known, func(o idp.Owner) bool { return AppliesTo(spelling, o) }); at >= 0 {
+			owner, ok = known[at], true
+		}
+		if ok && !slices.Contains(owners, owner) {
+			owners = append(owners, owner)
+		}
+	}
+	return owners
+}
+
+// AppliesTo reports whether a stored spelling is exactly an owner's.
+func AppliesTo(spelling string, owner idp.Owner) bool {
+	return spelling == owner.String() || (owner.Global() && strings.TrimSpace(spelling) == "")
 }

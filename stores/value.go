@@ -32,6 +32,15 @@ func EncodeValue(document []byte) string {
 	return base64.StdEncoding.EncodeToString(document)
 }
 
+// EncodeValueLike is [EncodeValue] for a document that replaces a stored one. It
+// keeps to base64 if that was.
+func EncodeValueLike(stored string, document []byte) string {
+	if len(DecodeValue([]byte(stored))) != len(stored) {
+		return base64.StdEncoding.EncodeToString(document)
+	}
+	return EncodeValue(document)
+}
+
 // EntityID returns the entityID of the document's root, or "" if it has none.
 // It fills the field by which CAS 8 selects documents, and is never trusted.
 func (d Document) EntityID() string {
