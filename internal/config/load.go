@@ -1,0 +1,145 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/samlark/samlark/engine/registry"
+	"github.com/samlark/samlark/internal/textfile"
+	"github.com/samlark/samlark/internal/yamlfile"
+	"github.com/samlark/samlark/stores"
+)
+
+// Load reads a config. A blank path means samlark.yaml in the current folder
+// if it is there, and else the defaults. The error is of type [Errors].
+func Load(path string) (*Config, error) {
+	file, err := filepath.Abs(cmp.Or(path, DefaultFile))
+	var content []byte
+	if err == nil {
+		content, err = os.ReadFile(file)
+	}
+	// A link that leads nowhere is a config gone missing, not the wish to have none.
+	if _, absent := os.Lstat(file); path == "" && errors.Is(absent, fs.ErrNotExist) {
+		config, err := Parse(file, nil)
+		if err == nil {
+			config.File = ""
+		}
+		return config, err
+	}
+	if err != nil {
+		if cause, ok := errors.AsType[*fs.PathError](err); ok {
+			err = cause.Err
+		}
+		return nil, Errors{{File: cmp.Or(file, path), Message: "cannot be read: " + err.Error(), Fix: "check the path, or make a config with `samlark init`"}}
+	}
+	return Parse(file, content)
+}
+
+// Parse is Load for the content of a file, whose path must be absolute.
+func Parse(file string, content []byte) (*Config, error) {
+	text, err := textfile.Decode(content)
+	if encoding, ok := errors.AsType[*textfile.Error](err); ok {
+		return nil, Errors{{file, encoding.Line, encoding.Cause, "save the file as UTF-8"}}
+	}
+	root, err := yamlfile.Parse(textfile.UnixLines(text))
+	if syntax, ok := errors.AsType[*yamlfile.Error](err); ok {
+		return nil, Errors{{file, syntax.Line, syntax.Message, syntax.Fix}}
+	}
+	l := &loader{Config: defaults(), failed: map[string]bool{}}
+	l.File, l.Dir = file, filepath.Dir(file)
+	if root != nil {
+		l.decode(root, reflect.ValueOf(l.Config).Elem(), "")
+	}
+	l.complete()
+	l.validate()
+	if len(l.errors) > 0 {
+		slices.SortStableFunc(l.errors, func(a, b *Error) int { return cmp.Compare(a.Line, b.Line) })
+		return nil, l.errors
+	}
+	return l.Config, nil
+}
+
+// A loader fills a config and collects its problems.
+type loader struct {
+	*Config
+	errors Errors
+	// failed has the keys with a problem, so that one slip gives one message.
+	failed map[string]bool
+	// depth and values bound what aliases can make of a small file.
+	depth, values int
+}
+
+func (l *loader) report(key, message, fix string) {
+	if l.failed[key] {
+		return
+	}
+	l.failed[key] = true
+	if key != "" {
+		message = key + ": " + message
+	}
+	l.errors = append(l.errors, &Error{File: l.File, Line: l.Line(key), Message: message, Fix: fix})
+}
+
+// complete makes paths absolute and fills in the defaults that depend on other keys.
+func (l *loader) complete() {
+	for key, path := range map[string]*string{
+		"services": &l.Services, "scripts": &l.Scripts, "data": &l.Data,
+		"tls.certificate": &l.TLS.Certificate, "tls.key": &l.TLS.Key, "http.caFile": &l.HTTP.CAFile,
+		"idp.location": &l.IdP.Location, "mdq.signingKey": &l.MDQ.SigningKey, "mdq.signingCertificate": &l.MDQ.SigningCertificate,
+	} {
+		l.resolve(key, path)
+	}
+	for i := range l.Sandbox.Files {
+		l.resolve(fmt.Sprintf("sandbox.files[%d]", i), &l.Sandbox.Files[i])
+	}
+	l.IdP.Location = cmp.Or(l.IdP.Location, filepath.Join(l.Data, "idp"))
+	l.IdP.ResolvePaths(l.Dir)
+	l.Log.Level, l.Log.Format = strings.ToLower(l.Log.Level), strings.ToLower(l.Log.Format)
+
+	if _, ok := l.Stores["jdbc"]; !ok {
+		l.Stores["jdbc"] = stores.Config{}
+	}
+	for name, store := range l.Stores {
+		store.Name, store.Kind = name, cmp.Or(store.Kind, name)
+		store.BaseDir, store.DataDir = l.Dir, filepath.Join(l.Data, "stores", name)
+		l.resolve("stores."+name+".caFile", &store.CAFile)
+		l.resolve("stores."+name+".privateKey", &store.PrivateKey)
+		l.resolve("stores."+name+".knownHosts", &store.KnownHosts)
+		l.Stores[name] = store
+	}
+	if l.Sandbox.Stores == nil {
+		l.Sandbox.Stores = slices.DeleteFunc(l.storeNames(), func(name string) bool { return name == l.IdP.Store })
+	}
+}
+
+func (l *loader) storeNames() []string { return slices.Sorted(maps.Keys(l.Stores)) }
+
+func (l *loader) resolve(key string, path *string) {
+	if *path == "" {
+		return
+	}
+	// Taken for a path, a key would be printed in the error that it cannot be opened.
+	if strings.Contains(*path, "\n") || strings.Contains(*path, "-----BEGIN") {
+		l.report(key, "got the content of a file", "save it to a file and write that file's path")
+		return
+	}
+	if rest, ok := strings.CutPrefix(*path, "~/"); ok {
+		if home, err := os.UserHomeDir(); err == nil {
+			*path = filepath.Join(home, rest)
+		}
+	}
+	resolved, ok := registry.LocalPath(*path, l.Dir)
+	if !ok {
+		l.report(key, "got a URL", "write the path of a local file or folder")
+		return
+	}
+	*path = resolved
+}
