@@ -1,0 +1,270 @@
+package s3
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/aws/aws-sdk-go-v2/service/s3/types"
+
+	"github.com/samlark/samlark/engine/idp"
+	"github.com/samlark/samlark/stores"
+	"github.com/samlark/samlark/stores/internal/folders"
+)
+
+const (
+	// liveKey is the same for all writers, so that a conditional write picks one.
+	liveKey = "1"
+	// asidePrefix sorts after CAS's decimal keys, of which CAS reads the first.
+	// All asides are in idpBucket: a service's bucket exists only for its live document.
+	asidePrefix = "~samlark/"
+)
+
+// errCollision means that two services' names come to one bucket.
+var errCollision = errors.New("rename one of them")
+
+// IdP returns idpBucket and the services' own buckets.
+func (s *Store) IdP() idp.Store { return idpStore{s} }
+
+type idpStore struct{ store *Store }
+
+// answer leaves the outcomes of the interface bare.
+func (i idpStore) answer(err error) error {
+	for _, outcome := range []error{idp.ErrNotFound, idp.ErrExists, idp.ErrConflict} {
+		if errors.Is(err, outcome) {
+			return outcome
+		}
+	}
+	return i.store.failure(err)
+}
+
+func ownerMark(owner idp.Owner) string { return url.PathEscape(owner.String()) }
+
+// live returns the object that CAS would read for an owner.
+func (i idpStore) live(ctx context.Context, owner idp.Owner) (stored, error) {
+	bucket, err := i.store.bucketOf(owner)
+	if err != nil {
+		return stored{}, err
+	}
+	objects, err := i.store.list(ctx, bucket, "")
+	first := slices.IndexFunc(objects, func(object types.Object) bool { return !strings.HasPrefix(*object.Key, asidePrefix) })
+	if err == nil && first < 0 {
+		return stored{}, idp.ErrNotFound
+	}
+	// A stranger's bucket is closed to us or, worse, open.
+	if !owner.Global() && (err == nil || hasCode(err, "AccessDenied", "AllAccessDisabled", "PermanentRedirect", "AuthorizationHeaderMalformed")) {
+		if err := i.store.checkAccount(ctx, bucket); err != nil {
+			return stored{}, err
+		}
+	}
+	if err != nil {
+		return stored{}, err
+	}
+	object, err := i.store.get(ctx, bucket, *objects[first].Key)
+	if err != nil {
+		return stored{}, err
+	}
+	if mark := object.metadata[ownerField]; mark != "" && mark != ownerMark(owner) && !owner.Global() {
+		holder, _ := url.PathUnescape(mark)
+		if other, _ := stores.ParseOwner(holder); other.ID == owner.ID {
+			return stored{}, fmt.Errorf("bucket %s has the keys of %q, not %q: restore the service's name, or remove the object's %s metadata", bucket, holder, owner, ownerField)
+		}
+		return stored{}, fmt.Errorf("%q and %q both come to the bucket %s: %w", holder, owner, bucket, errCollision)
+	}
+	return object, nil
+}
+
+// hasNothing reports whether an error of live proves that the owner has no document.
+func hasNothing(err error) bool {
+	return errors.Is(err, idp.ErrNotFound) || errors.Is(err, stores.ErrBadName) || errors.Is(err, errForeign) || errors.Is(err, errCollision)
+}
+
+func (i idpStore) Load(ctx context.Context, owner idp.Owner) (idp.Artifacts, error) {
+	object, err := i.live(ctx, owner)
+	if hasNothing(err) {
+		return idp.Artifacts{}, idp.ErrNotFound
+	} else if err != nil {
+		return idp.Artifacts{}, i.answer(err)
+	}
+	artifacts, _, err := decode(object)
+	return artifacts, i.answer(err)
+}
+
+func (i idpStore) Create(ctx context.Context, owner idp.Owner, artifacts idp.Artifacts) error {
+	return i.answer(i.create(ctx, owner, artifacts))
+}
+
+func (i idpStore) create(ctx context.Context, owner idp.Owner, artifacts idp.Artifacts) error {
+	if _, err := i.live(ctx, owner); err == nil {
+		return idp.ErrExists
+	} else if !errors.Is(err, idp.ErrNotFound) {
+		return err
+	}
+	bucket, err := i.store.bucketOf(owner)
+	if err != nil {
+		return err
+	}
+	blank := stored{bucket: bucket, key: liveKey}
+	if !owner.Global() {
+		blank.metadata = map[string]string{ownerField: ownerMark(owner)}
+		// An account may be allowed to fill a bucket but not to make it.
+		creation := i.store.createBucket(ctx, bucket)
+		if err := i.store.checkAccount(ctx, bucket); err != nil && creation != nil {
+			return creation
+		} else if err != nil {
+			return err
+		}
+	}
+	object, fits := encode(blank, artifacts, markedHeaders)
+	if fits {
+		err = i.store.put(ctx, object, ifAbsent)
+	}
+	if !fits || metadataTooLarge(err) {
+		if object, fits = encode(blank, artifacts, jsonBody); !fits {
+			return errors.New("the IdP's artifacts must be UTF-8 text")
+		}
+		err = i.store.put(ctx, object, ifAbsent)
+	}
+	if err != nil && !lostRace(err) {
+		return err
+	}
+	// What is there decides: a retried request loses against itself, and a server
+	// that ignores the condition lets a loser through.
+	if won, err := i.holds(ctx, owner, object); won || err != nil && !errors.Is(err, idp.ErrNotFound) {
+		return err
+	}
+	return idp.ErrExists
+}
+
+// holds reports whether the live document is the one that was sent.
+func (i idpStore) holds(ctx context.Context, owner idp.Owner, sent stored) (bool, error) {
+	object, err := i.live(ctx, owner)
+	if err != nil {
+		return false, err
+	}
+	got, _, err := decode(object)
+	want, _, _ := decode(sent)
+	return err == nil && got == want, err
+}
+
+func (i idpStore) Replace(ctx context.Context, owner idp.Owner, old, next idp.Artifacts) error {
+	return i.answer(i.replace(ctx, owner, old, next))
+}
+
+func (i idpStore) replace(ctx context.Context, owner idp.Owner, old, next idp.Artifacts) error {
+	previous, err := i.live(ctx, owner)
+	if errors.Is(err, idp.ErrNotFound) {
+		return idp.ErrConflict
+	} else if err != nil {
+		return err
+	}
+	held, layout, err := decode(previous)
+	switch {
+	case err != nil:
+		return err
+	case held != old:
+		return idp.ErrConflict
+	case held == next:
+		return nil
+	}
+	object, fits := encode(previous, next, layout)
+	if !fits {
+		return fmt.Errorf("%s: its layout cannot hold these artifacts, which have characters other than plain text", previous)
+	}
+	switch err := i.store.put(ctx, object, ifUnchanged(previous.etag)); {
+	case lostRace(err), absent(err):
+		if won, _ := i.holds(ctx, owner, object); won {
+			return nil
+		}
+		return idp.ErrConflict
+	case metadataTooLarge(err):
+		return fmt.Errorf("the document keeps its keys as object metadata, and the new ones are too large for that; "+
+			"a JSON body would hold them, but only late CAS 7 reads it, so the layout is not changed unasked: %w", err)
+	default:
+		return err
+	}
+}
+
+// Owners tries the known services, as a bucket's name has lost the service's.
+func (i idpStore) Owners(ctx context.Context, known []idp.Owner) ([]idp.Owner, error) {
+	var owners []idp.Owner
+	holders := map[string]idp.Owner{}
+	for _, owner := range append([]idp.Owner{{}}, known...) {
+		if slices.Contains(owners, owner) {
+			continue
+		}
+		object, err := i.live(ctx, owner)
+		if hasNothing(err) {
+			continue
+		} else if err != nil {
+			return nil, i.answer(err)
+		}
+		if holder, taken := holders[object.bucket]; taken {
+			return nil, i.answer(fmt.Errorf("%q and %q both come to the bucket %s: %w", holder, owner, object.bucket, errCollision))
+		}
+		holders[object.bucket], owners = owner, append(owners, owner)
+	}
+	return owners, nil
+}
+
+// asidesOf escapes the dots too, so that no part of a key reads as a path.
+func asidesOf(owner idp.Owner) string {
+	return asidePrefix + strings.ReplaceAll(ownerMark(owner), ".", "%2E") + "/"
+}
+
+func (i idpStore) Asides(ctx context.Context, owner idp.Owner) (map[string]idp.Artifacts, error) {
+	bucket, err := i.store.bucketOf(idp.Owner{})
+	if err != nil {
+		return nil, i.answer(err)
+	}
+	listed, err := i.store.list(ctx, bucket, asidesOf(owner))
+	if err != nil {
+		return nil, i.answer(err)
+	}
+	asides := map[string]idp.Artifacts{}
+	for _, entry := range listed {
+		name, ok := folders.AsideName(strings.TrimPrefix(*entry.Key, asidesOf(owner)))
+		if !ok {
+			continue
+		}
+		object, err := i.store.get(ctx, bucket, *entry.Key)
+		if absent(err) {
+			continue
+		} else if err != nil {
+			return nil, i.answer(err)
+		}
+		if asides[name], err = folders.DecodeAside(object.body); err != nil {
+			return nil, i.answer(fmt.Errorf("%s: %w", object, err))
+		}
+	}
+	return asides, nil
+}
+
+func (i idpStore) aside(owner idp.Owner, name string) (stored, error) {
+	bucket, err := i.store.bucketOf(idp.Owner{})
+	if err != nil {
+		return stored{}, err
+	}
+	file, err := folders.AsideFile(name)
+	return stored{bucket: bucket, key: asidesOf(owner) + file, contentType: "application/json"}, err
+}
+
+func (i idpStore) PutAside(ctx context.Context, owner idp.Owner, name string, artifacts idp.Artifacts) error {
+	object, err := i.aside(owner, name)
+	if err == nil {
+		object.body = folders.EncodeAside(artifacts)
+		err = i.store.put(ctx, object, always)
+	}
+	return i.answer(err)
+}
+
+func (i idpStore) RemoveAside(ctx context.Context, owner idp.Owner, name string) error {
+	object, err := i.aside(owner, name)
+	if err == nil {
+		err = i.store.remove(ctx, object.bucket, object.key)
+	}
+	return i.answer(err)
+}
