@@ -1,0 +1,134 @@
+package jsvm
+
+import (
+	"errors"
+	"fmt"
+	"path"
+	"regexp"
+	"strings"
+	"sync"
+
+	"github.com/evanw/esbuild/pkg/api"
+
+	"github.com/samlark/samlark/engine/script/internal/vm"
+)
+
+const (
+	// namespace keeps esbuild off the file system: every file comes from the host.
+	namespace   = "script"
+	exportsName = "__exports"
+)
+
+var loaders = map[string]api.Loader{".js": api.LoaderJS, ".mjs": api.LoaderJS, ".ts": api.LoaderTS, ".json": api.LoaderJSON}
+
+// mapComment would make esbuild read the file that it names.
+var mapComment = regexp.MustCompile(`(/[/*][#@]\s*sourceMappingURL)=`)
+
+// Bundle joins a script and its imports into code that goja can run, with a source map.
+func (Language) Bundle(entry string, read func(string) (string, error)) (vm.Code, error) {
+	source, err := read(entry)
+	if err != nil {
+		return nil, err
+	}
+	files := &importer{read: read, sources: map[string]string{entry: source}}
+	result := api.Build(api.BuildOptions{
+		EntryPoints:    []string{"entry"},
+		Outfile:        "bundle.js",
+		Bundle:         true,
+		Format:         api.FormatIIFE,
+		GlobalName:     exportsName,
+		Platform:       api.PlatformNeutral,
+		Target:         api.ES2022,
+		Supported:      map[string]bool{"async-generator": false, "for-await": false, "dynamic-import": false},
+		Sourcemap:      api.SourceMapExternal,
+		SourcesContent: api.SourcesContentExclude,
+		LegalComments:  api.LegalCommentsNone,
+		TsconfigRaw:    "{}",
+		LogLevel:       api.LogLevelSilent,
+		LogOverride:    map[string]api.LogLevel{"import-is-undefined": api.LogLevelError},
+		Plugins: []api.Plugin{{Name: namespace, Setup: func(build api.PluginBuild) {
+			build.OnResolve(api.OnResolveOptions{Filter: ".*"}, func(args api.OnResolveArgs) (api.OnResolveResult, error) {
+				if args.Kind == api.ResolveEntryPoint {
+					return api.OnResolveResult{Path: entry, Namespace: namespace}, nil
+				}
+				name, err := files.resolve(args.Importer, args.Path)
+				if err != nil {
+					return api.OnResolveResult{}, fmt.Errorf("cannot import %s: %w", args.Path, err)
+				}
+				return api.OnResolveResult{Path: name, Namespace: namespace}, nil
+			})
+			build.OnLoad(api.OnLoadOptions{Filter: ".*", Namespace: namespace}, files.load)
+		}}},
+	})
+	if len(result.Errors) > 0 {
+		return nil, buildError(result.Errors[0])
+	}
+	code := vm.Code{}
+	for _, file := range result.OutputFiles {
+		code[path.Ext(file.Path)] = string(file.Contents)
+	}
+	return code, nil
+}
+
+// An importer serves esbuild, which calls it from many goroutines.
+type importer struct {
+	mu      sync.Mutex
+	read    func(string) (string, error)
+	sources map[string]string
+}
+
+func (i *importer) resolve(from, target string) (string, error) {
+	name, err := vm.ImportPath(from, target)
+	if !strings.HasPrefix(target, ".") && !path.IsAbs(target) {
+		err = errors.New("a script imports only files in its own folder, such as ./shared.js; there are no packages")
+	}
+	if err != nil {
+		return "", err
+	}
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	var first error
+	for _, candidate := range candidates(name) {
+		if _, known := i.sources[candidate]; known {
+			return candidate, nil
+		}
+		source, err := i.read(candidate)
+		if err == nil {
+			i.sources[candidate] = source
+			return candidate, nil
+		}
+		if first == nil {
+			first = err
+		}
+	}
+	return "", first
+}
+
+// candidates follows TypeScript, where ./shared and ./shared.js may both mean shared.ts.
+func candidates(name string) []string {
+	if stem, ok := strings.CutSuffix(name, ".js"); ok {
+		return []string{name, stem + ".ts"}
+	}
+	if _, known := loaders[path.Ext(name)]; known {
+		return []string{name}
+	}
+	return []string{name + ".js", name + ".ts"}
+}
+
+func (i *importer) load(args api.OnLoadArgs) (api.OnLoadResult, error) {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	source := mapComment.ReplaceAllString(i.sources[args.Path], "$1:")
+	return api.OnLoadResult{Contents: &source, Loader: loaders[path.Ext(args.Path)]}, nil
+}
+
+func buildError(message api.Message) *vm.Error {
+	failure := &vm.Error{Message: strings.ReplaceAll(message.Text, `"`+namespace+":", `"`)}
+	if strings.HasPrefix(message.Text, "Top-level await") {
+		failure.Message = "await cannot be used at a file's top level: move it into an async function"
+	}
+	if place := message.Location; place != nil {
+		failure.Frames = []vm.Frame{{File: strings.TrimPrefix(place.File, namespace+":"), Line: place.Line, Column: place.Column + 1}}
+	}
+	return failure
+}

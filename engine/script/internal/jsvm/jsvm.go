@@ -1,0 +1,138 @@
+// Package jsvm runs JavaScript and TypeScript.
+package jsvm
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/dlclark/regexp2/v2"
+	"github.com/dop251/goja"
+	"github.com/dop251/goja/parser"
+
+	"github.com/samlark/samlark/engine/script/internal/vm"
+)
+
+const (
+	bundleName = "bundle"
+	forever    = time.Duration(math.MaxInt64)
+)
+
+// A regular expression cannot be interrupted, and this process-wide default is
+// the only bound that goja's have.
+func init() {
+	if regexp2.DefaultMatchTimeout == forever {
+		regexp2.DefaultMatchTimeout = 2 * time.Second
+	}
+}
+
+// LiftRegexTimeout is for a process that is killed at its deadline anyway.
+func LiftRegexTimeout() { regexp2.DefaultMatchTimeout = forever }
+
+// Language is JavaScript, and TypeScript with its types removed.
+type Language struct{}
+
+type program struct {
+	compiled          *goja.Program
+	source, sourceMap string
+}
+
+// Prepare compiles a bundle. Its top level runs anew for each call.
+func (Language) Prepare(_ *vm.Run, _ string, code vm.Code) (vm.Program, error) {
+	p := &program{}
+	p.source, _ = code[".js"].(string)
+	p.sourceMap, _ = code[".map"].(string)
+	tree, err := goja.Parse(bundleName, p.source, parser.WithDisableSourceMaps)
+	if err == nil {
+		p.compiled, err = goja.CompileAST(tree, true)
+	}
+	if err != nil {
+		return nil, p.compileError(err)
+	}
+	return p, nil
+}
+
+func (p *program) Functions(run *vm.Run) (names []string, err error) {
+	err = p.with(run, func(r *runtime, exports *goja.Object) error {
+		if len(exports.Keys()) == 0 {
+			return errors.New("the file exports nothing: write `export function run`")
+		}
+		// esbuild sorts the exports, but leaves the functions where they were.
+		offsets := map[string]int{}
+		for _, name := range exports.Keys() {
+			if _, ok := goja.AssertFunction(exports.Get(name)); ok {
+				names = append(names, name)
+				offsets[name] = p.offsetOf(name, exports.Get(name).String())
+			}
+		}
+		slices.SortStableFunc(names, func(a, b string) int { return cmp.Compare(offsets[a], offsets[b]) })
+		return nil
+	})
+	return names, err
+}
+
+func (p *program) offsetOf(name, text string) int {
+	if offset := strings.Index(p.source, " "+name+" = "+text); offset >= 0 {
+		return offset
+	}
+	return strings.Index(p.source, text)
+}
+
+func (p *program) Call(run *vm.Run, function string, args []any) (result any, err error) {
+	err = p.with(run, func(r *runtime, exports *goja.Object) error {
+		callee, ok := goja.AssertFunction(exports.Get(function))
+		if !ok {
+			return fmt.Errorf("the script does not export %s", function)
+		}
+		values := make([]goja.Value, len(args))
+		for i, arg := range args {
+			values[i] = r.importValue(arg, false)
+		}
+		value, err := callee(goja.Undefined(), values...)
+		if err != nil {
+			return err
+		}
+		// With no timers, a promise still pending once the job queue has run will stay so.
+		if promise := promiseOf(value); promise != nil {
+			switch promise.State() {
+			case goja.PromiseStatePending:
+				return fmt.Errorf("%s returned a promise that never settles", function)
+			case goja.PromiseStateRejected:
+				panic(promise.Result())
+			}
+			value = promise.Result()
+		}
+		if result, err = r.export(value, &vm.Budget{}, 0); err != nil {
+			return fmt.Errorf("the result of %s: %w", function, err)
+		}
+		return nil
+	})
+	return result, err
+}
+
+// with runs the top level in a fresh runtime, and hands its exports to use.
+func (p *program) with(run *vm.Run, use func(*runtime, *goja.Object) error) error {
+	r, done := newRuntime(run)
+	defer done()
+	err := r.guard(func() error {
+		run.TopLevel = true
+		_, err := r.RunProgram(p.compiled)
+		run.TopLevel = false
+		if err != nil {
+			return err
+		}
+		exports, ok := r.Get(exportsName).(*goja.Object)
+		if !ok {
+			exports = r.NewObject()
+		}
+		return use(r, exports)
+	})
+	if err != nil {
+		return p.failure(r, err)
+	}
+	return nil
+}
