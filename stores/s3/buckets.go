@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	sdk "github.com/aws/aws-sdk-go-v2/service/s3"
@@ -22,6 +24,7 @@ import (
 var (
 	errNoIdPBucket = errors.New("idpBucket is not set")
 	errForeign     = errors.New("it belongs to another account")
+	errCollision   = errors.New("rename one of them")
 
 	bucketName = regexp.MustCompile(`^[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$`)
 )
@@ -47,6 +50,39 @@ func (s *Store) bucketOf(owner idp.Owner) (string, error) {
 		return bucket, nil
 	}
 	return "", fmt.Errorf("%w %q: its bucket, %q, %s", stores.ErrBadName, owner, bucket, cause)
+}
+
+// claimLife is how long a service that is no longer asked for keeps its claim.
+const claimLife = time.Hour
+
+// A claim is the use of a bucket that does not say whose it is, as CAS's do not.
+type claim struct {
+	owner string
+	at    time.Time
+}
+
+// checkHolder keeps app (id 12) and app1 (id 2) from sharing the bucket app12. The
+// error is errCollision only if the document is known to be the other's.
+func (s *Store) checkHolder(object stored, owner idp.Owner) error {
+	const collide = "%q and %q both come to the bucket %s"
+	mark := object.metadata[ownerField]
+	if mark == ownerMark(owner) {
+		return nil
+	}
+	if mark != "" {
+		holder, _ := url.PathUnescape(mark)
+		if other, _ := stores.ParseOwner(holder); other.ID == owner.ID {
+			return fmt.Errorf("bucket %s has the keys of %q, not %q: restore the service's name, or remove the object's %s metadata", object.bucket, holder, owner, ownerField)
+		}
+		return fmt.Errorf(collide+": %w", holder, owner, object.bucket, errCollision)
+	}
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	if held := s.claims[object.bucket]; held.owner != owner.String() && time.Since(held.at) < claimLife {
+		return fmt.Errorf(collide+", which does not say whose it is: rename one of them", held.owner, owner, object.bucket)
+	}
+	s.claims[object.bucket] = claim{owner.String(), time.Now()}
+	return nil
 }
 
 // checkAccount makes sure that a service's bucket is not a stranger's. On AWS

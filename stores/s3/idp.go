@@ -23,9 +23,6 @@ const (
 	asidePrefix = "~samlark/"
 )
 
-// errCollision means that two services' names come to one bucket.
-var errCollision = errors.New("rename one of them")
-
 // IdP returns idpBucket and the services' own buckets.
 func (s *Store) IdP() idp.Store { return idpStore{s} }
 
@@ -67,14 +64,10 @@ func (i idpStore) live(ctx context.Context, owner idp.Owner) (stored, error) {
 	if err != nil {
 		return stored{}, err
 	}
-	if mark := object.metadata[ownerField]; mark != "" && mark != ownerMark(owner) && !owner.Global() {
-		holder, _ := url.PathUnescape(mark)
-		if other, _ := stores.ParseOwner(holder); other.ID == owner.ID {
-			return stored{}, fmt.Errorf("bucket %s has the keys of %q, not %q: restore the service's name, or remove the object's %s metadata", bucket, holder, owner, ownerField)
-		}
-		return stored{}, fmt.Errorf("%q and %q both come to the bucket %s: %w", holder, owner, bucket, errCollision)
+	if owner.Global() {
+		return object, nil
 	}
-	return object, nil
+	return object, i.store.checkHolder(object, owner)
 }
 
 // hasNothing reports whether an error of live proves that the owner has no document.
@@ -191,21 +184,16 @@ func (i idpStore) replace(ctx context.Context, owner idp.Owner, old, next idp.Ar
 // Owners tries the known services, as a bucket's name has lost the service's.
 func (i idpStore) Owners(ctx context.Context, known []idp.Owner) ([]idp.Owner, error) {
 	var owners []idp.Owner
-	holders := map[string]idp.Owner{}
 	for _, owner := range append([]idp.Owner{{}}, known...) {
 		if slices.Contains(owners, owner) {
 			continue
 		}
-		object, err := i.live(ctx, owner)
-		if hasNothing(err) {
+		if _, err := i.live(ctx, owner); hasNothing(err) {
 			continue
 		} else if err != nil {
 			return nil, i.answer(err)
 		}
-		if holder, taken := holders[object.bucket]; taken {
-			return nil, i.answer(fmt.Errorf("%q and %q both come to the bucket %s: %w", holder, owner, object.bucket, errCollision))
-		}
-		holders[object.bucket], owners = owner, append(owners, owner)
+		owners = append(owners, owner)
 	}
 	return owners, nil
 }

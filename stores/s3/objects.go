@@ -35,16 +35,19 @@ type Object struct {
 	private bool
 }
 
+// A Reading is objects and when they were known to be current.
+type Reading = latest.Reading[[]Object]
+
 // Objects returns the objects whose keys start with prefix, in order, as they were
 // at fresh or later. It never returns an IdP's document or aside.
-func (s *Store) Objects(ctx context.Context, prefix string, fresh time.Time) (latest.Reading[[]Object], error) {
+func (s *Store) Objects(ctx context.Context, prefix string, fresh time.Time) (Reading, error) {
 	return s.read(ctx, query{prefix: prefix}, fresh, func() ([]Object, error) { return s.refreshAll(ctx, prefix) })
 }
 
 // Object is [Store.Objects] for one key: the reading has one object or none.
-func (s *Store) Object(ctx context.Context, key string, fresh time.Time) (latest.Reading[[]Object], error) {
+func (s *Store) Object(ctx context.Context, key string, fresh time.Time) (Reading, error) {
 	if checkKey(key) != nil {
-		return latest.Reading[[]Object]{At: time.Now()}, nil
+		return Reading{At: time.Now()}, nil
 	}
 	return s.read(ctx, query{key: key}, fresh, func() ([]Object, error) {
 		object, err := s.refresh(ctx, key, true)
@@ -55,9 +58,9 @@ func (s *Store) Object(ctx context.Context, key string, fresh time.Time) (latest
 	})
 }
 
-func (s *Store) read(ctx context.Context, query query, fresh time.Time, load func() ([]Object, error)) (latest.Reading[[]Object], error) {
+func (s *Store) read(ctx context.Context, query query, fresh time.Time, load func() ([]Object, error)) (Reading, error) {
 	if s.cfg.Bucket == "" {
-		return latest.Reading[[]Object]{}, s.failure(errNoBucket)
+		return Reading{}, s.failure(errNoBucket)
 	}
 	reading, err := s.views.of(query).Get(ctx, fresh, func([]Object) ([]Object, error) { return load() })
 	// A sweep costs as much as a listing, so single reads share one now and then.

@@ -1,0 +1,28 @@
+"""Reads every .xml file of the git store, each checked against the .pem beside it."""
+
+STORE = "git"
+
+def supports(registeredService):
+    location = registeredService.metadataLocation.strip()
+    return location.startswith("git://") or (location.startswith(("http://", "https://")) and location.endswith(".git"))
+
+def run(registeredService, config, properties, criteria, logger):
+    # As in CAS, the repository is the store's, whatever the location says.
+    files = git.list(STORE)
+    certificates = {}
+    for file in files:
+        if file.path.lower().endswith(".pem"):
+            certificates[stem(file)] = file.body
+            certificates.setdefault(stem(file).lower(), file.body)
+
+    # The first document that holds an entity answers, so the service's own goes first.
+    documents = [file for file in files if file.path.lower().endswith(".xml") and file.name.lower() != "idp-metadata.xml"]
+    own = registeredService.name
+    documents = sorted(documents, key = lambda file: (stem(file) != own, stem(file).lower() != own.lower()))
+    return [
+        config.resolver(file.body, certificate = certificates.get(stem(file), certificates.get(stem(file).lower())), name = file.path)
+        for file in documents
+    ]
+
+def stem(file):
+    return file.path.rpartition(".")[0]
