@@ -4,8 +4,8 @@ package sql
 import (
 	"fmt"
 	"slices"
-	"unicode/utf8"
 
+	"github.com/samlark/samlark/builtins/internal/storecall"
 	"github.com/samlark/samlark/engine/script"
 	"github.com/samlark/samlark/stores"
 	sqlstore "github.com/samlark/samlark/stores/sql"
@@ -41,50 +41,29 @@ func API(set stores.Set) script.API {
 				{Name: "largeObjects", Type: "list[string]", Optional: true, Named: true,
 					Doc: "Columns in which the OID of a PostgreSQL large object stands for its content. Other values stay as they are."},
 			},
-			Returns: "list[any]", Waits: true, Run: withStore(set, query),
+			Returns: "list[any]", Waits: true, Run: storecall.Run(set, "jdbc", query),
 		}, {
 			Name:    "tables",
 			Doc:     "Lists the tables and views, as the database spells them.",
 			Params:  []script.Param{storeParam},
-			Returns: "list[string]", Waits: true, Run: withStore(set, tables),
+			Returns: "list[string]", Waits: true, Run: storecall.Run(set, "jdbc", tables),
 		}, {
 			Name:    "columns",
 			Doc:     "Lists a table's columns, and none if there is no such table.",
 			Params:  []script.Param{storeParam, {Name: "table", Type: "string", Doc: "The name as sql.tables gives it."}},
-			Returns: "list[SQLColumn]", Waits: true, Run: withStore(set, columns),
+			Returns: "list[SQLColumn]", Waits: true, Run: storecall.Run(set, "jdbc", columns),
 		}, {
 			Name:    "quote",
 			Doc:     "Quotes the name of a table or column for use in a statement. Values belong in params.",
 			Params:  []script.Param{storeParam, {Name: "name", Type: "string", Doc: "The name as the database spells it."}},
-			Returns: "string", Run: withStore(set, quote),
+			Returns: "string", Run: storecall.Run(set, "jdbc", quote),
 		}, {
 			Name:    "settings",
 			Doc:     "Gives the store's dialect and configured table, never its address or credentials.",
 			Params:  []script.Param{storeParam},
-			Returns: "SQLSettings", Run: withStore(set, settings),
+			Returns: "SQLSettings", Run: storecall.Run(set, "jdbc", settings),
 		}},
 	}}}
-}
-
-func withStore(set stores.Set, run func(*script.Call, *sqlstore.Store, script.Args) (any, error)) func(*script.Call, any, script.Args) (any, error) {
-	return func(call *script.Call, _ any, args script.Args) (any, error) {
-		name := args.String("store")
-		if err := call.Grants.CheckStore(name); err != nil {
-			return nil, err
-		}
-		if !slices.Contains(call.Footprint.Stores, name) {
-			call.Footprint.Stores = append(call.Footprint.Stores, name)
-		}
-		opened, err := set.Store(name)
-		if err != nil {
-			return nil, err
-		}
-		store, ok := opened.(*sqlstore.Store)
-		if !ok {
-			return nil, fmt.Errorf("store %q is not of kind jdbc", name)
-		}
-		return run(call, store, args)
-	}
 }
 
 func query(call *script.Call, store *sqlstore.Store, args script.Args) (any, error) {
@@ -111,19 +90,11 @@ func query(call *script.Call, store *sqlstore.Store, args script.Args) (any, err
 		}
 	}
 
-	origin := "store " + args.String("store")
 	records := make([]any, len(result.Rows))
 	for n, row := range result.Rows {
 		record := make(script.Record, len(row))
 		for i, value := range row {
-			text, isText := value.(string)
-			if value != nil && (slices.Contains(bodies, i) || (isText && !utf8.ValidString(text))) {
-				if !isText {
-					text = fmt.Sprint(value)
-				}
-				value = script.NewBody(origin, []byte(text)).Handle()
-			}
-			record[result.Columns[i]] = value
+			record[result.Columns[i]] = storecall.Value(args.String("store"), value, slices.Contains(bodies, i))
 		}
 		records[n], result.Rows[n] = record, nil
 	}
