@@ -1,0 +1,138 @@
+package metadata
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/samlark/samlark/engine/metadata/internal/scan"
+)
+
+// end takes an End, after it is stored.
+func (x *indexer) end(t *scan.Token) error {
+	switch x.places[t.Depth] {
+	case inGroup:
+		x.group = x.group.parent
+	case inEntity:
+		x.endEntity()
+		if t.Depth == 1 && x.fault != "" {
+			return errors.New(x.fault)
+		}
+	case inRole, inSignature:
+		x.entity.parts[len(x.entity.parts)-1].end = x.entityOffset()
+	case inEntityAttributes:
+		if !x.inEntity {
+			x.group.attributes = append(x.group.attributes, x.attributes...)
+			x.size += len(x.attributes)
+		}
+	case inAttributeValue:
+		x.attributes = appendValue(x.attributes, bytes.TrimSpace(x.text))
+	case inDisplayName:
+		x.entity.DisplayName = collapse(string(x.text))
+	}
+	if x.descriptors > maxDescriptors || x.size+len(x.attributes) > maxIndex {
+		return errIndexLimit
+	}
+	return nil
+}
+
+var errIndexLimit = fmt.Errorf("over the limit of %d entities and groups, or of %d GiB in their index", maxDescriptors, maxIndex>>30)
+
+// collapse trims text, and makes each run of white space in it one space.
+func collapse(text string) string {
+	return strings.Join(strings.Fields(text), " ")
+}
+
+func (x *indexer) entityOffset() uint32 {
+	return uint32(min(x.stored.offset()-x.entity.offset, maxEntity+1))
+}
+
+func (x *indexer) endEntity() {
+	e := &x.entity
+	x.inEntity = false
+	e.length, e.checksum = x.entityOffset(), x.stored.endChecksum()
+	if e.length > maxEntity {
+		x.fault = fmt.Sprintf("over the limit of %d MiB in one entity", maxEntity>>20)
+	}
+	if x.fault != "" {
+		x.skip(e.ID, x.fault)
+		return
+	}
+	if _, seen := x.doc.byID[e.ID]; seen {
+		x.warn("the entityID %q appears more than once; the first is used", e.ID)
+		return
+	}
+	x.size += x.sets.assign(e, x.attributes) + recordCost + len(e.ID) + len(e.DisplayName)
+	x.doc.byID[e.ID] = len(x.doc.Entries)
+	x.doc.Entries = append(x.doc.Entries, *e)
+	x.groupOf = append(x.groupOf, x.group)
+}
+
+// finish gives the entries what their groups say, which may have come after them.
+func (x *indexer) finish() error {
+	type membership struct {
+		group *group
+		own   string
+	}
+	merged := map[membership]*Entry{}
+	for i := range x.doc.Entries {
+		e := &x.doc.Entries[i]
+		inherits := false
+		for g := x.groupOf[i]; g != nil; g = g.parent {
+			e.RegistrationAuthority = cmp.Or(e.RegistrationAuthority, g.authority)
+			inherits = inherits || len(g.attributes) > 0
+		}
+		if !inherits {
+			continue
+		}
+		key := membership{x.groupOf[i], e.attributeText}
+		if like := merged[key]; like != nil {
+			e.Attributes, e.attributeText = like.Attributes, like.attributeText
+			continue
+		}
+		x.attributes = append(x.attributes[:0], e.attributeText...)
+		for g := key.group; g != nil; g = g.parent {
+			x.attributes = append(x.attributes, g.attributes...)
+		}
+		if x.size += x.sets.assign(e, x.attributes) + len(x.attributes); x.size > maxIndex {
+			return errIndexLimit
+		}
+		merged[key] = e
+	}
+	if x.unreported > 0 {
+		x.doc.Warnings = append(x.doc.Warnings, fmt.Sprintf("and %d more warnings", x.unreported))
+	}
+	return nil
+}
+
+func (x *indexer) skip(entityID, reason string) {
+	x.doc.Skipped = append(x.doc.Skipped, Skipped{entityID, reason})
+	x.size += recordCost + len(entityID) + len(reason)
+	x.warn("the entity %.200q is skipped: %s", entityID, reason)
+}
+
+func (x *indexer) warn(format string, args ...any) {
+	if len(x.doc.Warnings) == maxWarnings {
+		x.unreported++
+		return
+	}
+	x.doc.Warnings = append(x.doc.Warnings, fmt.Sprintf(format, args...))
+}
+
+// claimed returns the entityIDs seen so far.
+func (x *indexer) claimed() []string {
+	var ids []string
+	for i := range x.doc.Entries {
+		ids = append(ids, x.doc.Entries[i].ID)
+	}
+	for _, skipped := range x.doc.Skipped {
+		ids = append(ids, skipped.EntityID)
+	}
+	if x.inEntity {
+		ids = append(ids, x.entity.ID)
+	}
+	return slices.DeleteFunc(ids, func(id string) bool { return id == "" })
+}
