@@ -241,7 +241,7 @@ func (c *cipher) verify(token string) (string, error) {
 	if !ok {
 		return "", errMalformedSeal
 	}
-	// Early CAS 5 encoded twice. Neither a JWE nor a PEM block is itself base64.
+	// Early CAS 5 encoded twice.
 	if inner, ok := decodeBase64(string(payload)); ok && (isSealed(string(inner)) || holdsPrivateKey(string(inner))) {
 		payload = inner
 	}

@@ -127,7 +127,8 @@ func (d *document) credentials(owner Owner) *Credentials {
 // blocks returns the PEM blocks of a kind. Text without any may be DER, or
 // base64 of either form.
 func blocks(text, kind string) [][]byte {
-	if decoded, ok := decodeBase64(text); ok {
+	// With its dashes and letters, PEM can itself pass for base64url.
+	if decoded, ok := decodeBase64(text); ok && !strings.Contains(text, "-----BEGIN ") {
 		text = string(decoded)
 	}
 	block, rest := pem.Decode([]byte(text))
