@@ -40,6 +40,9 @@ func RunIdP(t *testing.T, backend Backend) {
 	} else {
 		t.Run("keeps asides out of sight", s.asides)
 	}
+	if s.Open != nil {
+		t.Run("holds no plain key under a manager", s.sealed)
+	}
 	t.Run("survives a killed writer", func(t *testing.T) { s.killedWriter(t, caller) })
 	t.Run("fails while down, and recovers", s.idpDown)
 }

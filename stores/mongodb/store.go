@@ -39,8 +39,7 @@ const (
 // A Store is one MongoDB database.
 type Store struct {
 	// config has its defaults filled in.
-	config  stores.Config
-	secrets []string
+	config stores.Config
 
 	indexOnce sync.Once
 
@@ -54,7 +53,7 @@ func Open(config stores.Config) (*Store, error) {
 	config.Timeout = cmp.Or(config.Timeout, defaultTimeout)
 	config.Collection = cmp.Or(config.Collection, defaultCollection)
 	config.IdPCollection = cmp.Or(config.IdPCollection, defaultIdPCollection)
-	s := &Store{config: config, secrets: []string{config.Password}}
+	s := &Store{config: config}
 	if err := s.readURL(); err != nil {
 		return nil, s.failure(err)
 	}
@@ -64,21 +63,33 @@ func Open(config stores.Config) (*Store, error) {
 	return s, nil
 }
 
-// readURL finds the database and the password without the driver, which would
-// ask DNS about a mongodb+srv URL.
+// readURL finds the database and puts the config's credentials into the URL. It
+// does without the driver, which would ask DNS about a mongodb+srv URL.
 func (s *Store) readURL() error {
 	scheme, rest, _ := strings.Cut(s.config.URL, "://")
 	if scheme != "mongodb" && scheme != "mongodb+srv" {
 		return errors.New("url: want mongodb://host:port/database or mongodb+srv://host/database")
 	}
+	user, password := s.config.Username, s.config.Password
 	if at := strings.LastIndexByte(rest, '@'); at >= 0 {
-		_, password, _ := strings.Cut(rest[:at], ":")
-		plain, err := url.PathUnescape(password)
-		if err != nil || strings.ContainsAny(rest[:at], "/?@") {
+		escapedUser, escapedPassword, _ := strings.Cut(rest[:at], ":")
+		urlUser, userErr := url.PathUnescape(escapedUser)
+		urlPassword, passwordErr := url.PathUnescape(escapedPassword)
+		if userErr != nil || passwordErr != nil || strings.ContainsAny(rest[:at], "/?@") {
 			return errors.New("url: percent-encode any / ? @ or % in the user, password and options, or use the store's password key")
 		}
-		s.secrets, rest = append(s.secrets, password, plain), rest[at+1:]
+		user, password, rest = cmp.Or(user, urlUser), cmp.Or(password, urlPassword), rest[at+1:]
 	}
+	escape := func(text string) string { return strings.ReplaceAll(url.QueryEscape(text), "+", "%20") }
+	var userinfo string
+	switch {
+	case password != "":
+		userinfo = escape(user) + ":" + escape(password) + "@"
+	case user != "":
+		userinfo = escape(user) + "@"
+	}
+	s.config.URL, s.config.Password = scheme+"://"+userinfo+rest, password
+
 	rest, _, _ = strings.Cut(rest, "?")
 	_, database, _ := strings.Cut(rest, "/")
 	database, _ = url.PathUnescape(database)
@@ -88,7 +99,9 @@ func (s *Store) readURL() error {
 	return nil
 }
 
-func (s *Store) failure(err error) error { return stores.Failure(s.config.Name, err, s.secrets...) }
+func (s *Store) failure(err error) error {
+	return stores.Failure(s.config.Name, err, s.config.Password)
+}
 
 func (s *Store) holdsKeys(collection string) bool {
 	return collection == s.config.IdPCollection || collection == s.config.IdPCollection+asidesSuffix
@@ -98,19 +111,6 @@ func (s *Store) clientOptions() (*options.ClientOptions, error) {
 	wait := min(connectTimeout, s.config.Timeout)
 	settings := options.Client().SetAppName("samlark").SetConnectTimeout(wait).SetServerSelectionTimeout(wait).
 		SetMaxPoolSize(8).ApplyURI(s.config.URL)
-	if s.config.Username != "" || s.config.Password != "" {
-		credential := cmp.Or(settings.Auth, &options.Credential{})
-		credential.Username = cmp.Or(s.config.Username, credential.Username)
-		if s.config.Password != "" {
-			credential.Password, credential.PasswordSet = s.config.Password, true
-		}
-		// The driver drops the URL's auth options if the URL has no user.
-		rest, query, _ := strings.Cut(s.config.URL, "?")
-		parameters, _ := url.ParseQuery(query)
-		_, database, _ := strings.Cut(rest[strings.Index(rest, "://")+len("://"):], "/")
-		credential.AuthSource = cmp.Or(credential.AuthSource, parameters.Get("authSource"), database)
-		settings.SetAuth(*credential)
-	}
 	if s.config.CAFile != "" {
 		trust, err := tlsconfig.Client(s.config.CAFile)
 		if err != nil {
