@@ -23,10 +23,13 @@ const (
 // An outline is where a document's KeyDescriptors stand in its text. Rollover
 // cuts and pastes there, so that every other byte stays as the operator wrote it.
 type outline struct {
-	text   string
-	signed bool
-	roles  []*role
-	idp    *role // the first IDPSSODescriptor
+	text  string
+	roles []*role
+	idp   *role // the first IDPSSODescriptor
+
+	rootID    string
+	rootEnd   int    // of the start tag
+	signature splice // the root's; zero if it has none
 }
 
 type role struct {
@@ -65,10 +68,19 @@ func readOutline(text string) (*outline, error) {
 		case xml.EndElement:
 			open = open[:len(open)-1]
 		case xml.StartElement:
+			if len(open) == 0 && o.rootEnd != 0 {
+				return nil, errors.New("want one root element")
+			} else if len(open) == 0 {
+				o.rootID, o.rootEnd = attribute(token, "ID"), int(decoder.InputOffset())
+			}
 			var opened *role
 			switch name := token.Name; {
-			case name == xml.Name{Space: namespaceDS, Local: "Signature"}:
-				o.signed = o.signed || len(open) == 1
+			case name == xml.Name{Space: namespaceDS, Local: "Signature"} && len(open) == 1:
+				if err := decoder.Skip(); err != nil {
+					return nil, err
+				}
+				o.signature = splice{start: start, end: int(decoder.InputOffset())}
+				continue
 			case name.Space != namespaceMD:
 			case name.Local == "EntityDescriptor":
 				entityID = attribute(token, "entityID")

@@ -151,8 +151,8 @@ func (m *Manager) retire(ctx context.Context, owner Owner, r *rollover) (bool, e
 
 // commit replaces the live document, leaving as stored the fields that do not change.
 func (m *Manager) commit(ctx context.Context, owner Owner, r *rollover, plain Artifacts, signing pair) (err error) {
-	if r.doc.outline.signed {
-		if !r.doc.signsItself(ctx) {
+	if r.doc.outline.signature.end != 0 {
+		if !r.doc.signing.signed(r.doc.plain.Metadata) {
 			m.logger.Warn("the IdP's metadata was signed with another key, or edited since; it is now signed with its own signing key", "owner", owner.String())
 		}
 		if plain.Metadata, err = signing.signMetadata(plain.Metadata); err != nil {
