@@ -55,7 +55,10 @@ func (s *Store) Ping(ctx context.Context) error {
 	var about struct {
 		Name string `json:"db_name"`
 	}
-	_, err := s.read(ctx, http.MethodGet, s.url(nil), nil, &about)
+	found, err := s.read(ctx, http.MethodGet, s.url(nil), nil, &about)
+	if found && about.Name == "" {
+		return s.notCouchDB()
+	}
 	return err
 }
 
