@@ -83,7 +83,7 @@ func (m *Manager) backup(ctx context.Context, owner Owner, name string) (Artifac
 
 // backUp keeps stored artifacts as they are, except that it adds no plain key to a sealed store.
 func (m *Manager) backUp(ctx context.Context, owner Owner, stored Artifacts) (name string, err error) {
-	kept, err := stored.mapKeys(func(key string) (string, error) {
+	kept, err := stored.asText().mapKeys(func(key string) (string, error) {
 		if isSealed(key) {
 			return key, nil
 		}

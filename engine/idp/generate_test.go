@@ -2,6 +2,7 @@ package idp_test
 
 import (
 	"crypto/rsa"
+	"encoding/base64"
 	"io"
 	"io/fs"
 	"os"
@@ -162,6 +163,21 @@ func TestReplacingNeedsForceAndKeepsABackup(t *testing.T) {
 	check(t, r.RemoveBackup(ctx, global, name))
 	if asides := must(r.store.Asides(ctx, global)); len(asides) != 1 || asides[second] != generated {
 		t.Errorf("want only a backup of what the restore replaced, got %v", asides)
+	}
+}
+
+func TestADERKeySurvivesBackupAndCopy(t *testing.T) {
+	binary := samples()[0]
+	binary.SigningKey = string(must(base64.StdEncoding.DecodeString(body(binary.SigningKey))))
+	if must(idp.Convert(sealed(binary), cryptoKeys, false, true)) != samples()[0] {
+		t.Error("not copied as PEM")
+	}
+	r := newRig(t, map[idp.Owner]idp.Artifacts{global: binary})
+	m := must(idp.NewManager(r.store, settings(), idp.Options{Plain: true}))
+	check(t, m.Ensure(ctx))
+	must(m.Restore(ctx, global, must(m.Generate(ctx, global, true)), true))
+	if r.stored() != samples()[0] {
+		t.Error("not restored")
 	}
 }
 

@@ -1,9 +1,11 @@
 package idp
 
 import (
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"strings"
+	"unicode/utf8"
 )
 
 // A field is one of the five artifacts, with CAS's names for it.
@@ -36,6 +38,23 @@ func (a Artifacts) mapKeys(convert func(key string) (string, error)) (Artifacts,
 		}
 	}
 	return a, nil
+}
+
+// asText makes binary files, such as DER keys, safe to keep in JSON or a text column.
+func (a Artifacts) asText() Artifacts {
+	for _, field := range a.fields() {
+		if utf8.ValidString(*field.value) {
+			continue
+		}
+		if _, key, err := parseKey(*field.value); err == nil {
+			*field.value = key
+		} else if _, certificate, err := parseCertificate(*field.value); err == nil {
+			*field.value = certificate
+		} else {
+			*field.value = base64.StdEncoding.EncodeToString([]byte(*field.value))
+		}
+	}
+	return a
 }
 
 var (
@@ -118,7 +137,13 @@ func Convert(artifacts Artifacts, settings Crypto, fromPlain, toPlain bool) (Art
 		return Artifacts{}, err
 	}
 	to := from.as(!toPlain && settings.enabled())
+	artifacts = artifacts.asText()
 	for _, field := range artifacts.fields() {
+		if fromPlain && !toPlain { // CAS looks for {cas-cipher} in all five only among files
+			if *field.value, err = openJasypt(*field.value, from.password); err != nil {
+				return Artifacts{}, fmt.Errorf("%s: %w", field.name, err)
+			}
+		}
 		if !field.secret && holdsPrivateKey(*field.value) {
 			return Artifacts{}, fmt.Errorf("%s: %w", field.name, errMisplacedKey)
 		}
