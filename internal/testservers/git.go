@@ -28,7 +28,7 @@ import (
 // returns what it prints.
 func Git(t testing.TB, dir string, args ...string) string {
 	t.Helper()
-	command := exec.Command(testkit.Tool(t, "git"), append([]string{"-c", "user.name=test", "-c", "user.email=test@example.org"}, args...)...)
+	command := exec.Command(testkit.Tool(t, "git"), append([]string{"-c", "user.name=test", "-c", "user.email=test@example.org", "-c", "maintenance.auto=false"}, args...)...)
 	command.Dir = dir
 	command.Env = append(os.Environ(), "GIT_CONFIG_NOSYSTEM=1", "GIT_CONFIG_GLOBAL="+os.DevNull)
 	var problems strings.Builder
@@ -59,6 +59,9 @@ func (g *GitServer) Repository(t testing.TB) (config stores.Config, dir string) 
 	t.Helper()
 	name := fmt.Sprintf("metadata%d.git", g.made.Add(1))
 	Git(t, g.root, "init", "--quiet", "--bare", "--template=", "--initial-branch=main", name)
+	// Housekeeping after each push would only cost time.
+	settings := filepath.Join(g.root, name, "config")
+	testkit.Write(t, settings, testkit.Read(t, settings)+"[receive]\n\tautogc = false\n[core]\n\tfsync = none\n")
 	config = g.config
 	config.URL += "/" + name
 	return config, filepath.Join(g.root, name)
@@ -119,8 +122,8 @@ func (w countingWriter) Write(content []byte) (int, error) {
 	return w.ResponseWriter.Write(content)
 }
 
-// GitSSH starts OpenSSH's server for the current user, with one key that has a
-// passphrase and may only run git.
+// GitSSH starts OpenSSH's server for the current user, with one key that may only
+// run git.
 func GitSSH(t testing.TB) *GitServer {
 	t.Helper()
 	git, sshd := testkit.Tool(t, "git"), "/usr/sbin/sshd"
@@ -137,8 +140,7 @@ func GitSSH(t testing.TB) *GitServer {
 	}
 	s := newServer(t)
 	in := func(name string) string { return filepath.Join(s.Dir, name) }
-	const passphrase = "test-passphrase-7c1e"
-	hostKey, userKey := writeSSHKey(t, in("host"), ""), writeSSHKey(t, in("user"), passphrase)
+	hostKey, userKey := WriteSSHKey(t, in("host")), WriteSSHKey(t, in("user"))
 	testkit.Write(t, in("authorized_keys"), "restrict "+userKey)
 	testkit.Write(t, in("known_hosts"), "[127.0.0.1]:"+s.Port+" "+hostKey)
 	testkit.Write(t, in("sshd_config"), strings.Join([]string{
@@ -149,18 +151,15 @@ func GitSSH(t testing.TB) *GitServer {
 	s.command = func() *exec.Cmd { return exec.Command(sshd, "-D", "-e", "-f", in("sshd_config")) }
 	s.Start()
 	return &GitServer{Stop: s.Stop, Start: s.Start, root: s.Dir, config: stores.Config{
-		URL: "ssh://" + me.Username + "@" + s.Addr + s.Dir, PrivateKey: in("user"), PrivateKeyPassphrase: passphrase, KnownHosts: in("known_hosts"),
+		URL: "ssh://" + me.Username + "@" + s.Addr + s.Dir, PrivateKey: in("user"), KnownHosts: in("known_hosts"),
 	}}
 }
 
-// writeSSHKey returns the public key as a line of authorized_keys.
-func writeSSHKey(t testing.TB, path, passphrase string) string {
+// WriteSSHKey makes a private key, and returns the public one as a line of authorized_keys.
+func WriteSSHKey(t testing.TB, path string) string {
 	t.Helper()
 	public, private, _ := ed25519.GenerateKey(nil)
 	block, err := ssh.MarshalPrivateKey(private, "")
-	if passphrase != "" {
-		block, err = ssh.MarshalPrivateKeyWithPassphrase(private, "", []byte(passphrase))
-	}
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -34,6 +34,7 @@ type server struct {
 	transport      transport.Transport
 	// client is nil but for HTTP.
 	client *http.Client
+	key    sshKey
 }
 
 func newServer(endpoint transport.Endpoint, cfg stores.Config) (*server, error) {

@@ -1,12 +1,15 @@
 package git
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
 	"net"
+	"os"
 	"strconv"
 	"strings"
+	"sync"
 
 	gitssh "github.com/go-git/go-git/v5/plumbing/transport/ssh"
 	"github.com/skeema/knownhosts"
@@ -26,16 +29,39 @@ func (s *server) sshAuth() (gitssh.AuthMethod, error) {
 	user := cmp.Or(s.user, gitssh.DefaultUsername)
 	switch {
 	case s.cfg.PrivateKey != "":
-		keys, err := gitssh.NewPublicKeysFromFile(user, s.cfg.PrivateKey, s.cfg.PrivateKeyPassphrase)
+		signer, err := s.key.load(s.cfg.PrivateKey, s.cfg.PrivateKeyPassphrase)
 		if err != nil {
 			return nil, fmt.Errorf("privateKey or privateKeyPassphrase: %w", err)
 		}
-		keys.HostKeyCallbackHelper = check
-		return keys, nil
+		return &gitssh.PublicKeys{User: user, Signer: signer, HostKeyCallbackHelper: check}, nil
 	case s.password != "":
 		return &gitssh.Password{User: user, Password: s.password, HostKeyCallbackHelper: check}, nil
 	}
 	return nil, errors.New("SSH needs privateKey or password")
+}
+
+// An sshKey is opened once for each content of its file: a passphrase is made to be slow.
+type sshKey struct {
+	mutex   sync.Mutex
+	content []byte
+	signer  ssh.Signer
+}
+
+func (k *sshKey) load(path, passphrase string) (ssh.Signer, error) {
+	content, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	k.mutex.Lock()
+	defer k.mutex.Unlock()
+	if k.signer == nil || !bytes.Equal(content, k.content) {
+		keys, err := gitssh.NewPublicKeys("", content, passphrase)
+		if err != nil {
+			return nil, err
+		}
+		k.content, k.signer = content, keys.Signer
+	}
+	return k.signer, nil
 }
 
 func (s *server) hostKeyCheck() (gitssh.HostKeyCallbackHelper, error) {
