@@ -22,7 +22,7 @@ def run(registeredService, config, properties, criteria, logger):
             resolver = config.resolver(reply.body)
             if resolver.error:
                 failures.append(resolver.error)
-            elif criteria.byHash or resolver.holds(identifier):
+            elif resolver.holds(identifier):
                 return resolver
             else:
                 failures.append("%s answered with another entity than %s" % (reply.url, identifier))
