@@ -166,7 +166,7 @@ func (c *Client) obtain(call *script.Call, r *request) (result *outcome, asked b
 		return c.exchange(ctx, r, call.Transport, disk{}, nil, time.Now()), true, nil
 	}
 	if !r.shareable {
-		return c.exchange(ctx, r, r.transport, c.disk, nil, time.Now()), true, nil
+		return c.exchange(ctx, r, r.transport, c.spoolFor(r), nil, time.Now()), true, nil
 	}
 	key := r.key()
 	for {
@@ -184,6 +184,15 @@ func (c *Client) obtain(call *script.Call, r *request) (result *outcome, asked b
 			return pending.outcome, true, nil
 		}
 	}
+}
+
+// spoolFor keeps a store's replies off the disk. Each write to a store shifts
+// its pages, and every page ever asked for would stay there for a month.
+func (c *Client) spoolFor(r *request) disk {
+	if r.store != "" {
+		return disk{}
+	}
+	return c.disk
 }
 
 // reuseOrJoin returns an outcome that is recent enough, or else a flight that will be.
@@ -208,7 +217,7 @@ func (c *Client) reuseOrJoin(key string, r *request, fresh time.Time) (*outcome,
 	s.flights[key] = pending
 	c.running.Go(func() {
 		defer close(pending.done)
-		pending.outcome = c.exchange(c.lifetime, r, r.transport, c.disk, c.previous(key, held), pending.began)
+		pending.outcome = c.exchange(c.lifetime, r, r.transport, c.spoolFor(r), c.previous(key, held), pending.began)
 		c.keep(key, pending)
 	})
 	return nil, pending, nil

@@ -224,8 +224,8 @@ func (s plainStore) ScriptTarget(path string, _ url.Values) (string, *url.URL, e
 }
 
 func TestStore(t *testing.T) {
-	server := serve(t, answer(200, "a"))
-	client := newClient(t, Options{Stores: plainStore{url: server.URL}, Credentials: []Credential{{URL: server.URL, Token: "t"}}})
+	server, dir := serve(t, answer(200, large("a"))), t.TempDir()
+	client := newClient(t, Options{CacheDir: dir, Stores: plainStore{url: server.URL}, Credentials: []Credential{{URL: server.URL, Token: "t"}}})
 	call := grantedCall(t)
 	_, err := invoke(client, call, "store", script.Args{"name": "rest"})
 	wantError(t, err, "sandbox.stores")
@@ -237,6 +237,7 @@ func TestStore(t *testing.T) {
 	}
 	server.wantCount(t, 1)
 	server.wantHeader(t, "Authorization", "")
+	files(t, dir, "*", 0)
 	if got := call.Footprint; !slices.Equal(got.Stores, []string{"rest"}) || !got.Contacted || got.Unprotected {
 		t.Errorf("footprint %+v", got)
 	}
