@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/samlark/samlark/engine/idp"
-	"github.com/samlark/samlark/engine/registry"
 	"github.com/samlark/samlark/stores"
 )
 
@@ -181,10 +180,14 @@ func (c *Config) Secrets() []string {
 
 // sqliteFile returns the file that a store's URL names, if it is an SQLite one.
 func sqliteFile(store stores.Config) string {
-	location, ok := strings.CutPrefix(strings.TrimPrefix(store.URL, "jdbc:"), "sqlite:")
-	if location, _, _ = strings.Cut(location, "?"); !ok || location == "" {
+	scheme, path, _ := strings.Cut(strings.TrimPrefix(strings.TrimSpace(store.URL), "jdbc:"), ":")
+	path, _, _ = strings.Cut(path, "?")
+	path = strings.TrimPrefix(strings.TrimPrefix(path, "file:"), "//")
+	switch {
+	case !strings.EqualFold(scheme, "sqlite") || path == "":
 		return ""
+	case filepath.IsAbs(path):
+		return filepath.Clean(path)
 	}
-	path, _ := registry.LocalPath("file:"+strings.TrimPrefix(location, "file:"), store.BaseDir)
-	return path
+	return filepath.Join(store.BaseDir, path)
 }

@@ -146,7 +146,7 @@ var storeKeys = map[string][]string{
 	"jdbc":    {"url", "username", "password", "table", "idpTable"},
 	"mongodb": {"url", "username", "password", "database", "collection", "idpCollection"},
 	"couchdb": {"url", "username", "password", "database"},
-	"awss3":   {"bucket", "idpBucket", "endpoint", "region", "accessKey", "secretKey", "profile", "pathStyle"},
+	"awss3":   {"bucket", "idpBucket", "endpoint", "region", "accessKey", "secretKey", "token", "profile", "pathStyle"},
 	"git":     {"url", "username", "password", "token", "branch", "privateKey", "privateKeyPassphrase", "knownHosts"},
 	"rest":    {"url", "username", "password", "token", "method", "headers"},
 }
