@@ -41,6 +41,9 @@ type attempt struct {
 }
 
 func (a *attempt) running() bool {
+	if a == nil {
+		return false
+	}
 	select {
 	case <-a.done:
 		return false
@@ -143,9 +146,6 @@ func (f *file) reject(failure *Error, claims *Script) {
 
 // forget leaves nothing of a file that has been deleted.
 func (f *file) forget() {
-	if f.attempt != nil {
-		f.attempt.cancel()
-	}
 	f.good, f.standIn, f.failure = nil, nil, &Error{File: f.path, Message: errNoFile.Error(), cause: errNoFile}
 }
 

@@ -67,14 +67,7 @@ func (s *session) answer(request vm.Request) (value any, err error) {
 
 var errUndeclared = Abort(errors.New("the script asked for something that is not declared"))
 
-// label names a builtin as scripts usually write it: config.resolve for Config's resolve.
-func label(request vm.Request) string {
-	owner := request.Self.Type
-	if owner != "" {
-		owner = strings.ToLower(owner[:1]) + owner[1:]
-	}
-	return owner + "." + request.Name
-}
+func label(request vm.Request) string { return request.Self.Label(request.Name) }
 
 func (s *session) print(levelName, text string) {
 	var level slog.Level

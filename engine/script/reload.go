@@ -22,6 +22,9 @@ const (
 	endless        = time.Duration(1<<63 - 1)
 )
 
+// deletionGrace lets an editor that has moved a file aside put the new one in its place.
+const deletionGrace = 100 * time.Millisecond
+
 // Reload takes in the edits to scripts and to the files that they import, and
 // returns the names of the scripts that now serve differently: edited, added or
 // removed, and built-ins replaced or restored. A broken edit changes only
@@ -65,16 +68,19 @@ func (l *Library) refresh(listed []string, patience time.Duration) (changed []st
 		l.track(path)
 	}
 	var deleted []*file
+	var waiting sync.WaitGroup
 	for _, f := range l.sortedFiles() {
 		if f.candidate && !slices.Contains(listed, f.path) {
 			deleted = append(deleted, f)
+			if f.serving() != nil {
+				waiting.Go(func() { time.Sleep(deletionGrace) })
+			}
 		} else if f.stale() {
 			attempts[f] = l.load(f)
 		}
 	}
 	l.mu.Unlock()
 
-	var waiting sync.WaitGroup
 	for _, a := range attempts {
 		waiting.Go(func() { a.wait(patience) })
 	}
@@ -129,8 +135,12 @@ func (l *Library) sortedFiles() []*file {
 
 func (l *Library) remove(f *file) {
 	// It may have come back since the folder was listed.
-	if f.requested && exists(f.path) {
+	if info, err := os.Lstat(f.path); err == nil && !info.IsDir() {
 		return
+	}
+	if f.attempt != nil {
+		f.attempt.cancel()
+		f.attempt = nil
 	}
 	if f.serving() != nil {
 		l.opts.Logger.Info("script removed", "script", f.path)
@@ -164,9 +174,13 @@ func (l *Library) load(f *file) *attempt {
 	if f.good == nil && f.failure == nil {
 		f.failure = &Error{File: f.path, Message: "the script's top level is still running"}
 	}
+	served := f.good != nil
 	l.loads.Go(func() {
 		defer cancel()
 		failure := script.compile(ctx, a.sources, sync.OnceFunc(func() { close(a.started) }))
+		if failure != nil && served && !exists(f.path) {
+			time.Sleep(deletionGrace)
+		}
 		l.mu.Lock()
 		if ctx.Err() == nil && l.settle(f, script, failure) && !unannounced {
 			l.changed[f.path] = true

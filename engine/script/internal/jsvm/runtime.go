@@ -82,9 +82,12 @@ type object struct {
 	declared *vm.Object
 }
 
-func (o *object) Set(string, goja.Value) bool { return false }
-func (o *object) Delete(string) bool          { return false }
-func (o *object) Keys() []string              { return o.declared.Members() }
+func (o *object) Set(name string, _ goja.Value) bool {
+	panic(o.runtime.NewTypeError("%s is read-only", o.ref.Label(name)))
+}
+
+func (o *object) Delete(string) bool { return false }
+func (o *object) Keys() []string     { return o.declared.Members() }
 func (o *object) Has(name string) bool {
 	return o.declared.HasAttr(name) || o.declared.Func(name) != nil
 }
@@ -113,7 +116,7 @@ func (r *runtime) invoke(self vm.Ref, fn *vm.Func, values []goja.Value) goja.Val
 	for i, value := range values {
 		var err error
 		if positional[i], err = r.export(value, &budget, 0); err != nil {
-			r.check(fmt.Errorf("%s.%s: %w", self.Type, fn.Name, err))
+			r.check(fmt.Errorf("%s: %w", self.Label(fn.Name), err))
 		}
 	}
 	positional, named := r.takeOptions(fn, positional)

@@ -46,7 +46,7 @@ func (o *object) Attr(name string) (starlark.Value, error) {
 	case vm.AssertFails:
 		return starlark.NewBuiltin("assert.fails", assertFails), nil
 	}
-	return starlark.NewBuiltin(o.ref.Type+"."+name, func(inner *starlark.Thread, builtin *starlark.Builtin, args starlark.Tuple, kwargs []starlark.Tuple) (starlark.Value, error) {
+	return starlark.NewBuiltin(o.ref.Label(name), func(inner *starlark.Thread, builtin *starlark.Builtin, args starlark.Tuple, kwargs []starlark.Tuple) (starlark.Value, error) {
 		var budget vm.Budget
 		positional, err := export(args, &budget, -1)
 		if err != nil {

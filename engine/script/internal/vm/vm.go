@@ -8,6 +8,7 @@ package vm
 import (
 	"context"
 	"fmt"
+	"strings"
 )
 
 // A Record is a read-only map whose entries are attributes too.
@@ -17,6 +18,12 @@ type Record map[string]any
 type Ref struct {
 	Type string
 	ID   int64
+}
+
+// Label names a member as scripts usually write it: config.resolve for Config's resolve.
+func (r Ref) Label(member string) string {
+	first := min(1, len(r.Type))
+	return strings.ToLower(r.Type[:first]) + r.Type[first:] + "." + member
 }
 
 // An Op is something that a VM asks of its host.
@@ -100,17 +107,17 @@ func (r *Run) Get(self Ref, attr string) (any, error) {
 func (r *Run) Invoke(self Ref, fn *Func, positional []any, named map[string]any) (any, error) {
 	args, err := r.Schema.bind(fn, positional, named)
 	if err != nil {
-		return nil, fmt.Errorf("%s.%s: %w", self.Type, fn.Name, err)
+		return nil, fmt.Errorf("%s: %w", self.Label(fn.Name), err)
 	}
 	if fn.Local != nil {
 		result, err := fn.Local(r, self, args)
 		if err != nil {
-			return nil, fmt.Errorf("%s.%s: %w", self.Type, fn.Name, err)
+			return nil, fmt.Errorf("%s: %w", self.Label(fn.Name), err)
 		}
 		return result, nil
 	}
 	if r.TopLevel {
-		return nil, fmt.Errorf("%s.%s cannot be called while a file's top level runs: move the call into a function", self.Type, fn.Name)
+		return nil, fmt.Errorf("%s cannot be called while a file's top level runs: move the call into a function", self.Label(fn.Name))
 	}
 	return r.Host(Request{Op: OpInvoke, Self: self, Name: fn.Name, Args: args})
 }

@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"regexp"
 	"strings"
 	"sync"
 	"time"
@@ -137,8 +138,10 @@ func (p *process) run(ctx context.Context, job vm.Job, host vm.Host, memory int6
 	}
 }
 
-// memorySigns are how Go, its race detector and the C library report a refused allocation.
-var memorySigns = []string{"out of memory", "cannot allocate memory", "failed to allocate", "failed to create new OS thread", "pthread_create failed", "VirtualAlloc"}
+// refusedMemory matches how Go, its race detector and the C library report a
+// refused allocation. The garbage collector does not check its own, and faults.
+var refusedMemory = regexp.MustCompile(`(?i)out of memory|cannot allocate memory|failed to allocate|failed to create new OS thread|` +
+	`pthread_create failed|VirtualAlloc|SIGSEGV.*\n.*\n\ngoroutine 0 .*\nruntime\.`)
 
 func (p *process) crash(memory int64) *vm.Error {
 	words := p.lastWords()
@@ -146,10 +149,8 @@ func (p *process) crash(memory int64) *vm.Error {
 	if strings.Contains(report, "stack overflow") {
 		return &vm.Error{Message: fmt.Sprintf("passed the recursion limit of %s of stack", vm.FormatSize(maxStack)), Limit: true}
 	}
-	for _, sign := range memorySigns {
-		if strings.Contains(report, sign) {
-			return &vm.Error{Message: fmt.Sprintf("passed the memory limit of %s (sandbox.memory)", vm.FormatSize(memory)), Limit: true}
-		}
+	if refusedMemory.MatchString(report) {
+		return &vm.Error{Message: fmt.Sprintf("passed the memory limit of %s (sandbox.memory)", vm.FormatSize(memory)), Limit: true}
 	}
 	return &vm.Error{Message: "lost its worker process: " + words, Limit: true}
 }

@@ -4,13 +4,14 @@ import (
 	"bufio"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"os"
 	"os/signal"
-	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -22,7 +23,7 @@ import (
 const (
 	// maxStack ends recursion in native code long before Go's default of 1 GB.
 	maxStack   = 32 << 20
-	watchEvery = 5 * time.Millisecond
+	watchEvery = 10 * time.Millisecond
 )
 
 // Requested reports whether this process was started as a worker.
@@ -34,20 +35,19 @@ func Serve() {
 	os.Stdout = os.Stderr
 	// Ctrl-C and systemd signal the whole group, and the parent still has calls to finish.
 	signal.Ignore(os.Interrupt, syscall.SIGTERM)
-	runtime.GOMAXPROCS(2)
 	debug.SetMaxStack(maxStack)
 	jsvm.LiftRegexTimeout()
 
 	ctx, stop := context.WithCancel(context.Background())
 	s := &server{out: out, inbox: make(chan message, 1)}
-	go s.listen(stop)
+	go s.listen(bufio.NewReader(input()), stop)
 
 	var config Config
 	must(json.Unmarshal([]byte(field[string](<-s.inbox, 1)), &config))
 	vms := machine.New(config.Machine)
 	s.baseline, s.memory = mappedMemory(), config.Memory
 	// Garbage is collected before it can count against the script.
-	debug.SetMemoryLimit(s.baseline + s.memory*3/4)
+	debug.SetMemoryLimit(s.baseline + s.memory*2/3)
 	must(confine(s.memory))
 	_, err := io.WriteString(out, greeting)
 	must(err)
@@ -56,8 +56,9 @@ func Serve() {
 		unwatch := s.watchMemory()
 		value, err := vms.Run(ctx, m.job(), s.ask)
 		unwatch()
+		used := s.checkMemory()
 		// Go never unmaps its heap, so a worker that has grown is better replaced.
-		must(send(out, resultMessage(value, err, s.used() > s.memory/2)))
+		must(send(out, resultMessage(value, err, used > s.memory/2)))
 	}
 }
 
@@ -69,8 +70,7 @@ type server struct {
 
 // listen reads while a script runs too. However the parent ends, the pipe
 // closes, and so does the worker.
-func (s *server) listen(stop func()) {
-	in := bufio.NewReader(os.Stdin)
+func (s *server) listen(in *bufio.Reader, stop func()) {
 	for {
 		m, err := receive(in)
 		must(err)
@@ -89,38 +89,30 @@ func (s *server) ask(request vm.Request) (any, error) {
 	return (<-s.inbox).answer()
 }
 
-// watchMemory stands in where the system has no hard limit. It sees an
-// allocation only once it has been made.
+// watchMemory sees an allocation only once it has been made. It is the only
+// limit on macOS, and Linux lets through the one allocation that crosses its own.
 func (s *server) watchMemory() (stop func()) {
-	if hardLimit && !raceDetector {
-		return func() {}
-	}
-	done := make(chan struct{})
-	go func() {
-		ticker := time.NewTicker(watchEvery)
-		defer ticker.Stop()
-		for {
-			select {
-			case <-done:
-				return
-			case <-ticker.C:
-				s.checkMemory()
-			}
+	var stopped atomic.Bool
+	var check func()
+	check = func() {
+		if !stopped.Load() {
+			s.checkMemory()
+			time.AfterFunc(watchEvery, check)
 		}
-	}()
+	}
+	first := time.AfterFunc(watchEvery, check)
 	return func() {
-		close(done)
-		s.checkMemory()
+		stopped.Store(true)
+		first.Stop()
 	}
 }
 
-func (s *server) checkMemory() {
-	if s.used() > s.memory {
-		must(fmt.Errorf("out of memory"))
+func (s *server) checkMemory() (used int64) {
+	if used = mappedMemory() - s.baseline; used > s.memory {
+		must(errors.New("out of memory"))
 	}
+	return used
 }
-
-func (s *server) used() int64 { return mappedMemory() - s.baseline }
 
 func mappedMemory() int64 {
 	sample := []metrics.Sample{{Name: "/memory/classes/total:bytes"}}

@@ -9,7 +9,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const hardLimit = true
+// spareAddresses is address space for what is reserved and never used, such as the C library's arenas.
+const spareAddresses = 1 << 30
 
 // executable stays the running program even after an upgrade has replaced its file.
 func executable() (string, error) {
@@ -21,37 +22,48 @@ func executable() (string, error) {
 }
 
 // confine lets the process map that much more memory than it has now.
-// RLIMIT_AS would not do: Go reserves far more address space than it uses.
 func confine(memory int64) error {
 	// These only help an operator and the OOM killer, and may be refused.
 	_ = os.WriteFile("/proc/self/comm", []byte("samlark-worker"), 0)
 	_ = os.WriteFile("/proc/self/oom_score_adj", []byte("1000"), 0)
 	_ = unix.Setrlimit(unix.RLIMIT_CORE, &unix.Rlimit{})
 
+	data, known := statusSize("VmData")
+	if !known {
+		data = mappedMemory() + 64<<20
+	}
 	if raceDetector {
-		// Its shadow memory counts too, so the watchdog does the exact work.
-		memory = 4*memory + 256<<20
+		// Its shadow memory counts too, so the worker's own watch does the exact work.
+		return lower(unix.RLIMIT_DATA, data+4*memory+256<<20)
 	}
+	// Go reserves addresses and then maps over them, which RLIMIT_DATA refuses
+	// only once it has been passed. RLIMIT_AS bounds that last step.
+	if addresses, known := statusSize("VmSize"); known {
+		if err := lower(unix.RLIMIT_AS, addresses+memory+spareAddresses); err != nil {
+			return err
+		}
+	}
+	return lower(unix.RLIMIT_DATA, data+memory)
+}
+
+func lower(resource int, to int64) error {
 	var limit unix.Rlimit
-	if err := unix.Getrlimit(unix.RLIMIT_DATA, &limit); err != nil {
-		return fmt.Errorf("reading the memory limit: %w", err)
+	err := unix.Getrlimit(resource, &limit)
+	if err == nil {
+		limit.Cur = min(limit.Cur, uint64(to))
+		limit.Max = limit.Cur
+		err = unix.Setrlimit(resource, &limit)
 	}
-	limit.Max = min(limit.Cur, uint64(dataSize()+memory))
-	limit.Cur = limit.Max
-	if err := unix.Setrlimit(unix.RLIMIT_DATA, &limit); err != nil {
+	if err != nil {
 		return fmt.Errorf("setting the memory limit: %w", err)
 	}
 	return nil
 }
 
-// dataSize is what RLIMIT_DATA counts at present.
-func dataSize() int64 {
+func statusSize(field string) (bytes int64, known bool) {
 	status, _ := os.ReadFile("/proc/self/status")
-	_, rest, _ := strings.Cut(string(status), "VmData:")
+	_, rest, _ := strings.Cut(string(status), field+":")
 	size, _, _ := strings.Cut(rest, "kB")
-	if kilobytes, err := strconv.ParseInt(strings.TrimSpace(size), 10, 64); err == nil {
-		return kilobytes << 10
-	}
-	// Without /proc, allow for what the runtime maps and does not report.
-	return mappedMemory() + 64<<20
+	kilobytes, err := strconv.ParseInt(strings.TrimSpace(size), 10, 64)
+	return kilobytes << 10, err == nil
 }

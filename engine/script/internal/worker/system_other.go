@@ -4,9 +4,7 @@ package worker
 
 import "os"
 
-// macOS has no limit that holds for a Go process, so the worker watches itself.
-const hardLimit = false
-
 func executable() (string, error) { return os.Executable() }
 
+// confine does nothing: macOS has no limit that holds for a Go process.
 func confine(int64) error { return nil }

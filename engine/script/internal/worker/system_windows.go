@@ -3,16 +3,20 @@ package worker
 import (
 	"fmt"
 	"os"
+	"runtime"
 	"unsafe"
 
 	"golang.org/x/sys/windows"
 )
 
-const (
-	hardLimit = true
-	// unreported allows for the program's own data, which Go's figure leaves out.
-	unreported = 64 << 20
-)
+// unreported allows for the program's own data, which Go's figure leaves out.
+const unreported = 64 << 20
+
+// input blocks a thread as it is read, so the script needs a second.
+func input() *os.File {
+	runtime.GOMAXPROCS(2)
+	return os.Stdin
+}
 
 func executable() (string, error) { return os.Executable() }
 
