@@ -128,8 +128,10 @@ var (
 		"2006-01-02T15:04:05Z07:00", "2006-01-02T15:04Z07:00", "2006-01-02T15:04:05Z0700",
 		"2006-01-02T15:04:05", "2006-01-02T15:04", "2006-01-02",
 		"2006-01-02 15:04:05Z07:00", "2006-01-02 15:04:05", "2006-01-02 15:04",
-		"01/02/2006 3:04 PM", "01/02/2006 15:04", "01/02/2006",
+		"1/2/2006 3:04 PM", "1/2/2006 15:04", "1/2/2006",
+		"2006/01/02", "2 Jan 2006", "2 January 2006",
 	}
+	yearLast = regexp.MustCompile(`^\d\d?/`)
 )
 
 // instant returns the zero time for a blank field. A time with no offset is in zone.
@@ -143,6 +145,9 @@ func (o object) instant(key string, zone *time.Location) time.Time {
 	}
 	for _, layout := range instantLayouts {
 		if parsed, err := time.ParseInLocation(layout, zoneSuffix.ReplaceAllString(text, ""), zone); err == nil {
+			if yearLast.MatchString(text) && parsed.Day() <= 12 && parsed.Day() != int(parsed.Month()) {
+				o.warn(join(o.path, key), fmt.Sprintf("%q is read month first, as %s", text, parsed.Format("2 January 2006")), "write it as year-month-day")
+			}
 			return parsed
 		}
 	}

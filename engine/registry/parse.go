@@ -146,6 +146,12 @@ func (r *reader) read(root object) {
 	strategy, policy := root.child("accessStrategy"), root.child("expirationPolicy")
 	r.checkSpelling(strategy, "enabled")
 	r.checkSpelling(policy, "expirationDate")
+	if enabled, _ := scalarText(root.values["enabled"]); strings.EqualFold(enabled, "false") {
+		r.fault("enabled", "means nothing here", "move it into accessStrategy")
+	}
+	if root.values["expirationDate"] != nil {
+		r.fault("expirationDate", "means nothing here", "move it into expirationPolicy")
+	}
 	s.access = readAccess(strategy)
 	s.expires = policy.instant("expirationDate", time.Local)
 	if len(root.list("environments")) > 0 {

@@ -45,6 +45,9 @@ func readTree(file string, content []byte) (*tree, *Problem) {
 		return nil, &Problem{Line: encoding.Line, Message: encoding.Cause, Fix: "save the file as UTF-8"}
 	}
 	text = textfile.UnixLines(text)
+	if line, what := textfile.Pasted(text); line > 0 {
+		return nil, &Problem{Line: line, Message: "the line has " + what, Fix: "retype it in plain characters"}
+	}
 	if isYAML(file) {
 		return readYAML(text)
 	}

@@ -49,7 +49,11 @@ func Parse(file string, content []byte) (*Config, error) {
 	if encoding, ok := errors.AsType[*textfile.Error](err); ok {
 		return nil, Errors{{file, encoding.Line, encoding.Cause, "save the file as UTF-8"}}
 	}
-	root, err := yamlfile.Parse(textfile.UnixLines(text))
+	text = textfile.UnixLines(text)
+	if line, what := textfile.Pasted(text); line > 0 {
+		return nil, Errors{{file, line, "the line has " + what, "retype it in plain characters"}}
+	}
+	root, err := yamlfile.Parse(text)
 	if syntax, ok := errors.AsType[*yamlfile.Error](err); ok {
 		return nil, Errors{{file, syntax.Line, syntax.Message, syntax.Fix}}
 	}

@@ -1,20 +1,30 @@
 // Package suggest finds the name that a misspelt one was meant to be.
 package suggest
 
-import "strings"
+import (
+	"strings"
+	"unicode"
+)
 
-var separators = strings.NewReplacer("-", "", "_", "", " ", "")
+func bare(name string) string {
+	return strings.Map(func(r rune) rune {
+		if !unicode.IsLetter(r) && !unicode.IsDigit(r) {
+			return -1
+		}
+		return unicode.ToLower(r)
+	}, name)
+}
 
 // Closest returns the candidate that is at most two slips from name (one, for
-// a short name), or "". Case, hyphens and underscores do not count.
+// a short name), or "". Only letters and digits count, in either case.
 func Closest(name string, candidates []string) string {
-	name = separators.Replace(strings.ToLower(name))
+	name = bare(name)
 	best, limit := "", 2
 	if len(name) < 6 {
 		limit = 1
 	}
 	for _, candidate := range candidates {
-		plain := separators.Replace(strings.ToLower(candidate))
+		plain := bare(candidate)
 		if len(plain) > len(name)+limit || len(name) > len(plain)+limit {
 			continue
 		}

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"fmt"
+	"regexp"
 	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
@@ -47,6 +48,27 @@ func Decode(content []byte) (string, error) {
 // UnixLines turns Windows and old Mac line ends into line feeds.
 func UnixLines(text string) string {
 	return strings.ReplaceAll(strings.ReplaceAll(text, "\r\n", "\n"), "\r", "\n")
+}
+
+var pasteMarks = regexp.MustCompile("(?m)^(```)|^[ \t]*(?:- )?(?:[\"']?[\\w@.-]+[\"']?: *)?([\u00a0\u2007\u202f\u200b\u3000])|^[ \t]*(?:- )?([“”‘’„])[\\w@.-]+[“”‘’] *:")
+
+// Pasted looks in JSON or YAML for what copying from a web page leaves behind:
+// a code fence, unusual spaces before a key or its value, or curly quotes round
+// a key. Parsers take these for part of a key, and so lose a setting without an
+// error. It returns the first one's line and description, or zero.
+func Pasted(text string) (line int, what string) {
+	at := pasteMarks.FindStringSubmatchIndex(text)
+	if at == nil {
+		return 0, ""
+	}
+	line = 1 + strings.Count(text[:at[0]], "\n")
+	switch {
+	case at[2] >= 0:
+		return line, "a Markdown code fence"
+	case at[4] >= 0:
+		return line, "a no-break or other unusual space"
+	}
+	return line, "curly quotes round a key"
 }
 
 // detect gives the width of a code unit, by the byte-order mark or else by

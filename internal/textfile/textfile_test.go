@@ -40,3 +40,13 @@ func TestDecodeNamesTheLine(t *testing.T) {
 		}
 	}
 }
+
+func TestPastedLeavesValuesAlone(t *testing.T) {
+	text := "name: Café\u00a0Zürich\n\"description\": \"\u00a0“a”: b ```\"\n# \u00a0\nnote: “a”\n"
+	if line, what := Pasted(text); line != 0 {
+		t.Errorf("line %d has %s", line, what)
+	}
+	if line, _ := Pasted(text + "  \u00a0key: 1"); line != 5 {
+		t.Errorf("got line %d, want 5", line)
+	}
+}
