@@ -1,6 +1,7 @@
 package metadata_test
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -10,6 +11,7 @@ import (
 	"time"
 
 	"github.com/samlark/samlark/engine/metadata"
+	"github.com/samlark/samlark/internal/samltest"
 	"github.com/samlark/samlark/internal/testkit"
 )
 
@@ -94,8 +96,66 @@ func observe(t *testing.T, doc *metadata.Document, row sample) sample {
 	if _, err := doc.Verify(keys, false); errors.Is(err, metadata.ErrUnsigned) {
 		got["signature"] = "none"
 	} else if err != nil {
-		t.Log(err)
 		got["signature"] = "invalid"
 	}
 	return got
+}
+
+func TestCorpusEntitiesEqualTheirSources(t *testing.T) {
+	extracted, count := map[string]map[string]string{}, 0
+	for _, row := range samples(t) {
+		doc := row.parse(t, metadata.Options{File: filepath.Join(t.TempDir(), "stored")})
+		extracted[row["path"]] = map[string]string{}
+		for _, e := range doc.Entries {
+			extracted[row["path"]][e.ID] = read(t, doc, e.ID)
+			count++
+		}
+	}
+	out := lxml(t, string(ok(json.Marshal(extracted))(t)), "compare_entities.py")
+	if strings.TrimSpace(out) != fmt.Sprint(count) {
+		t.Errorf("libxml2 compared %s entities, want %d", out, count)
+	}
+}
+
+func TestCorpusIndexAgreesWithDescribe(t *testing.T) {
+	for _, row := range samples(t) {
+		doc := row.parse(t, metadata.Options{})
+		for _, e := range doc.Entries {
+			details := ok(metadata.Describe([]byte(read(t, doc, e.ID))))(t)
+			var roles metadata.Roles
+			for _, role := range details.Roles {
+				roles |= role.Role
+			}
+			own := e.Attributes[:min(len(details.Attributes), len(e.Attributes))]
+			got := fmt.Sprint(e.ID, e.Roles(longAgo), e.ValidUntil, e.DisplayName, e.RegistrationAuthority, own)
+			want := fmt.Sprint(details.EntityID, roles, details.ValidUntil, details.DisplayName, details.RegistrationAuthority, details.Attributes)
+			if got != want {
+				t.Errorf("%s: the index has\n%s\nand the entity\n%s", row["file"], got, want)
+			}
+		}
+	}
+}
+
+func TestXMLSecVerifiesSignedCorpus(t *testing.T) {
+	key := samltest.NewSigner(t)
+	signer := ok(metadata.NewSigner(key.Key, key.Cert))(t)
+	folder := t.TempDir()
+	var files []string
+	var all [][]byte
+	for _, row := range samples(t) {
+		doc := row.parse(t, metadata.Options{})
+		for _, e := range doc.Entries {
+			xml := []byte(read(t, doc, e.ID))
+			all = append(all, xml)
+			if e.Roles(longAgo)&metadata.RoleSP != 0 || !doc.Aggregate {
+				signed := ok(signer.Sign(xml, nextYear, time.Hour))(t)
+				files = append(files, testkit.Write(t, filepath.Join(folder, fmt.Sprint(len(files))), string(signed)))
+			}
+		}
+	}
+	var aggregate strings.Builder
+	if err := signer.SignAll(&aggregate, folder, sequence(all...), nextYear, time.Hour); err != nil {
+		t.Fatal(err)
+	}
+	xmlsecVerify(t, key.CertPEM, append(files, testkit.Write(t, filepath.Join(folder, "all"), aggregate.String()))...)
 }

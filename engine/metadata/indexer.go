@@ -40,6 +40,8 @@ const (
 	inUIInfo
 	inOrganization
 	inSignature // of an entity
+
+	// From here on, an element's text is wanted.
 	inAttributeValue
 	inDisplayName
 )
@@ -56,6 +58,7 @@ type indexer struct {
 	inEntity   bool
 	fault      string // why the current entity will be skipped
 	nameRank   int    // of the entity's display name so far
+	textRank   int    // of the one being read
 	text       []byte
 	attributes []byte // as attributeSets reads them
 
@@ -296,7 +299,7 @@ func (x *indexer) startDisplayName(t *scan.Token, rank int) place {
 	if rank <= x.nameRank {
 		return elsewhere
 	}
-	x.nameRank, x.text = rank, x.text[:0]
+	x.textRank, x.text = rank, x.text[:0]
 	return inDisplayName
 }
 

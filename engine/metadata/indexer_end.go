@@ -31,7 +31,9 @@ func (x *indexer) end(t *scan.Token) error {
 	case inAttributeValue:
 		x.attributes = appendValue(x.attributes, bytes.TrimSpace(x.text))
 	case inDisplayName:
-		x.entity.DisplayName = collapse(string(x.text))
+		if name := collapse(string(x.text)); name != "" {
+			x.entity.DisplayName, x.nameRank = name, x.textRank
+		}
 	}
 	if x.descriptors > maxDescriptors || x.size+len(x.attributes) > maxIndex {
 		return errIndexLimit
@@ -67,6 +69,10 @@ func (x *indexer) endEntity() {
 	}
 	x.size += x.sets.assign(e, x.attributes) + recordCost + len(e.ID) + len(e.DisplayName)
 	x.doc.byID[e.ID] = len(x.doc.Entries)
+	if n := len(x.doc.Entries); n == cap(x.doc.Entries) {
+		// append's smaller steps would leave four times the index as garbage.
+		x.doc.Entries = append(make([]Entry, 0, max(1, 2*n)), x.doc.Entries...)
+	}
 	x.doc.Entries = append(x.doc.Entries, *e)
 	x.groupOf = append(x.groupOf, x.group)
 }

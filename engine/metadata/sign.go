@@ -57,8 +57,8 @@ func NewSigner(key crypto.Signer, cert *x509.Certificate) (*Signer, error) {
 // on the root or its roles. A zero validUntil or cacheDuration leaves that attribute as it is.
 func (s *Signer) Sign(entityXML []byte, validUntil time.Time, cacheDuration time.Duration) ([]byte, error) {
 	var id string
-	prefixes := map[string]bool{}
-	xml, err := withoutSignatures(make([]byte, 0, len(entityXML)+len(entityXML)/4), entityXML, prefixes, func(t *scan.Token) {
+	prepared := newPreparer()
+	xml, err := prepared.append(make([]byte, 0, len(entityXML)+len(entityXML)/4), entityXML, func(t *scan.Token) {
 		if t.Depth > 1 {
 			return
 		}
@@ -77,7 +77,7 @@ func (s *Signer) Sign(entityXML []byte, validUntil time.Time, cacheDuration time
 	if err != nil {
 		return nil, err
 	}
-	element, err := s.signatureOf(bytes.NewReader(xml), id, prefixes)
+	element, err := s.signatureOf(bytes.NewReader(xml), id, prepared.prefixes)
 	if err != nil {
 		return nil, err
 	}
@@ -96,12 +96,12 @@ func (s *Signer) SignAll(w io.Writer, scratchDir string, entities iter.Seq2[[]by
 	defer scratch.close()
 	content := sha256.New()
 	body := bufio.NewWriterSize(io.MultiWriter(scratch, content), chunkSize)
-	prefixes := map[string]bool{}
+	prepared := newPreparer()
 	var size int64
 	var xml []byte
 	for entity, err := range entities {
 		if err == nil {
-			xml, err = withoutSignatures(append(xml[:0], '\n'), entity, prefixes, func(t *scan.Token) { t.Remove("ID") })
+			xml, err = prepared.append(append(xml[:0], '\n'), entity, func(t *scan.Token) { t.Remove("ID") })
 		}
 		if err == nil {
 			_, err = body.Write(xml)
@@ -130,7 +130,7 @@ func (s *Signer) SignAll(w io.Writer, scratchDir string, entities iter.Seq2[[]by
 		return io.MultiReader(strings.NewReader(start+">"+signature), io.NewSectionReader(scratch, 0, size),
 			strings.NewReader("\n</md:EntitiesDescriptor>\n"))
 	}
-	element, err := s.signatureOf(document(""), id, prefixes)
+	element, err := s.signatureOf(document(""), id, prepared.prefixes)
 	if err == nil {
 		_, err = io.Copy(w, document(element))
 	}
@@ -142,58 +142,6 @@ func newID(sum [sha256.Size]byte) string { return fmt.Sprintf("_%x", sum[:20]) }
 // isPlainID reports whether an ID can stand in a URI as it is.
 func isPlainID(id []byte) bool {
 	return scan.IsNCName(id) && !bytes.ContainsFunc(id, func(r rune) bool { return r > '~' })
-}
-
-// withoutSignatures appends the root element of xml to out, less the signatures of the root
-// and its roles, whose start tags go through edit. It adds the prefixes that values use to prefixes.
-func withoutSignatures(out, xml []byte, prefixes map[string]bool, edit func(*scan.Token)) ([]byte, error) {
-	w := c14n.Writer{Out: out}
-	inRole := false
-	dropping := 0 // the depth of the signature being passed over
-	err := scan.Each(bytes.NewReader(xml), func(t *scan.Token) error {
-		if t.Kind == scan.Start && dropping == 0 {
-			if t.Depth == 2 {
-				inRole = roleOf(t.NS.URI, t.Local) != 0
-			}
-			if t.Depth == 1 || t.Depth == 2 && inRole {
-				edit(t)
-			} else if (t.Depth == 2 || t.Depth == 3 && inRole) && t.Is(nsSignature, "Signature") {
-				dropping = t.Depth
-			}
-		}
-		if dropping == 0 && t.Depth > 0 {
-			noteValuePrefixes(t, prefixes)
-			w.Write(t)
-		} else if t.Kind == scan.End && t.Depth == dropping {
-			dropping = 0
-		}
-		return nil
-	})
-	return w.Out, asSyntaxError(err, "", nil)
-}
-
-// noteValuePrefixes finds prefixes in values, such as xs in xsi:type="xs:string".
-// Exclusive canonicalisation signs their declarations only if a PrefixList names them.
-func noteValuePrefixes(t *scan.Token, prefixes map[string]bool) {
-	note := func(value []byte) (prefixed bool) {
-		prefix, local, prefixed := bytes.Cut(bytes.TrimSpace(value), []byte{':'})
-		if prefixed && len(prefix) > 0 && string(prefix) != "xml" {
-			if binding := scan.Lookup(t.Scope, prefix); binding != nil && scan.IsNCName(local) {
-				prefixes[binding.Prefix] = true
-			}
-		}
-		return prefixed
-	}
-	switch t.Kind {
-	case scan.Text:
-		note(t.Data)
-	case scan.Start:
-		for _, a := range t.Attrs {
-			if !note(a.Value) && t.NS.Prefix != "" && a.URI() == nsInstance && string(a.Local()) == "type" {
-				prefixes[""] = true
-			}
-		}
-	}
 }
 
 // signatureOf returns the Signature element for a document whose root has this ID.
