@@ -172,7 +172,8 @@ func TestADERKeySurvivesBackupAndCopy(t *testing.T) {
 	if must(idp.Convert(sealed(binary), cryptoKeys, false, true)) != samples()[0] {
 		t.Error("not copied as PEM")
 	}
-	r := newRig(t, map[idp.Owner]idp.Artifacts{global: binary})
+	r := newRig(t, map[idp.Owner]idp.Artifacts{global: samples()[0]})
+	testkit.Write(t, filepath.Join(r.dir, "idp-signing.key"), binary.SigningKey)
 	m := must(idp.NewManager(r.store, settings(), idp.Options{Plain: true}))
 	check(t, m.Ensure(ctx))
 	must(m.Restore(ctx, global, must(m.Generate(ctx, global, true)), true))

@@ -162,7 +162,7 @@ func (m *Manager) commit(ctx context.Context, owner Owner, r *rollover, plain Ar
 	if _, err := parseDocument(plain, ""); err != nil {
 		return fmt.Errorf("the step would spoil it: %w", err)
 	}
-	next := r.stored
+	next := r.stored.asText()
 	next.Metadata = plain.Metadata
 	if plain.SigningKey != r.doc.plain.SigningKey {
 		next.SigningCertificate = plain.SigningCertificate
