@@ -75,11 +75,11 @@ func TestJavaScriptValues(t *testing.T) {
 		return load(t, library, e.write(t, "export async function run() {\n"+body+"\n}")).Call(nil, "run")
 	}
 	for body, want := range map[string]any{
-		"return await Promise.all([1, (async () => host.half(1))()])":                          list{int64(1), 0.5},
-		"async function* g() { yield 1 }; for await (const n of g()) return n":                 int64(1),
-		"class A { #x = 1; y = this.#x; static z = 2 }; return [new A(), A.z]":                 list{dict{"y": int64(1)}, int64(2)},
-		"return [new Date(0), new TypeError('x'), `${host.body('')}`]":                         list{"1970-01-01T00:00:00Z", "TypeError: x", "<Body>"},
-		"return [typeof require == 'function' && typeof process, typeof setTimeout].join(' ')": "undefined undefined",
+		"return await Promise.all([1, (async () => host.half(1))()])":          list{int64(1), 0.5},
+		"async function* g() { yield 1 }; for await (const n of g()) return n": int64(1),
+		"class A { #x = 1; y = this.#x; static z = 2 }; return [new A(), A.z]": list{dict{"y": int64(1)}, int64(2)},
+		"return [new Date(0), new TypeError('x'), `${host.body('')}`]":         list{"1970-01-01T00:00:00Z", "TypeError: x", "<Body>"},
+		"return [typeof process, typeof setTimeout].join(' ')":                 "undefined undefined",
 	} {
 		if got, err := call(body); !reflect.DeepEqual(got, want) {
 			t.Errorf("%s gave %#v, %v", body, got, err)

@@ -106,8 +106,13 @@ func (r *runtime) exportObject(value *goja.Object, budget *vm.Budget, depth int)
 	case kind == promiseType:
 		return nil, errors.New("a promise cannot leave the script: await it")
 	case value.ClassName() == "Array":
+		// A sparse array costs nothing inside the VM, however long.
+		length := value.Get("length").ToInteger()
+		if length > vm.MaxItems {
+			return nil, vm.ErrTooMany
+		}
 		items := []any{}
-		for i := range value.Get("length").ToInteger() {
+		for i := range length {
 			item, err := r.export(value.Get(strconv.FormatInt(i, 10)), budget, depth)
 			if err != nil {
 				return nil, err

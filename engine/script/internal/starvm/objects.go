@@ -73,7 +73,7 @@ var readingMethods = []string{"get", "items", "keys", "values"}
 func (r *record) Type() string               { return "record" }
 func (r *record) Freeze()                    { r.fields.Freeze() }
 func (r *record) Truth() starlark.Bool       { return r.fields.Truth() }
-func (r *record) Hash() (uint32, error)      { return 0, fmt.Errorf("unhashable type: record") }
+func (r *record) Hash() (uint32, error)      { return 0, fmt.Errorf("unhashable type: %s", r.Type()) }
 func (r *record) Len() int                   { return r.fields.Len() }
 func (r *record) Iterate() starlark.Iterator { return r.fields.Iterate() }
 func (r *record) Items() []starlark.Tuple    { return r.fields.Items() }

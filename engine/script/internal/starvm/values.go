@@ -1,6 +1,7 @@
 package starvm
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -73,7 +74,7 @@ func export(value starlark.Value, budget *vm.Budget, depth int) (any, error) {
 		if whole, ok := value.Int64(); ok {
 			return whole, nil
 		}
-		return nil, fmt.Errorf("the int does not fit in 64 bits")
+		return nil, errors.New("the int does not fit in 64 bits")
 	case starlark.Float:
 		return float64(value), nil
 	case *object:

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 
@@ -57,7 +58,7 @@ func assertion(name, doc string, params []string, check func(args) string) *vm.F
 func assertTrue(given args) string {
 	value := given["value"]
 	number, isFloat := value.(float64)
-	if (isFloat && number != number) || contains([]any{nil, false, int64(0), "", []any{}, args{}}, value) {
+	if (isFloat && math.IsNaN(number)) || contains([]any{nil, false, int64(0), "", []any{}, args{}}, value) {
 		return fmt.Sprintf("got %s, want a true value", brief(value))
 	}
 	return ""

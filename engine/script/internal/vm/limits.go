@@ -19,6 +19,9 @@ const (
 // TooDeep is the message for a script that has passed [MaxCalls].
 var TooDeep = fmt.Sprintf("passed the recursion limit of %d nested calls", MaxCalls)
 
+// ErrTooMany is for a value that has passed [MaxItems].
+var ErrTooMany = fmt.Errorf("the value is over the limit of %d items", MaxItems)
+
 // A Budget measures values as they are copied. It stops cycles, and shared
 // references that would multiply.
 type Budget struct{ items, bytes int }
@@ -31,7 +34,7 @@ func (b *Budget) Spend(depth, size int) error {
 	case depth > MaxDepth:
 		return fmt.Errorf("the value is cyclic, or nested beyond the depth limit of %d", MaxDepth)
 	case b.items > MaxItems:
-		return fmt.Errorf("the value is over the limit of %d items", MaxItems)
+		return ErrTooMany
 	case b.bytes > MaxBytes:
 		return fmt.Errorf("the value is over the size limit of %d MiB", MaxBytes>>20)
 	}
