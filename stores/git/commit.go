@@ -63,7 +63,7 @@ func (s *Store) write(ctx context.Context, message string, plan func(*Snapshot) 
 		if err == nil {
 			return nil
 		}
-		if attempt == maxAttempts {
+		if attempt == maxAttempts || errors.Is(err, errCheckout) {
 			return s.failure(err)
 		}
 		select {

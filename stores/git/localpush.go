@@ -27,6 +27,8 @@ const (
 
 const journalVersion = 1
 
+var errCheckout = errors.New("a commit is made, but the work tree is behind it")
+
 // A journal lets the next process finish or undo a push that was killed.
 type journal struct {
 	Version int
@@ -160,7 +162,7 @@ func (r *repository) recover() error {
 	// Without the index's lock, either the checkout is done or someone has taken over.
 	if held == plan.Commit.Hash && r.holds("index", stagedIndex) {
 		if err := r.checkOut(plan.Commit.Changes); err != nil {
-			return fmt.Errorf("the commit is made, but the work tree is behind it: %w", err)
+			return fmt.Errorf("%w: %w", errCheckout, err)
 		}
 	}
 	r.release("index", stagedIndex)
