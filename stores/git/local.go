@@ -6,7 +6,10 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 
+	"github.com/go-git/go-billy/v5"
 	gogit "github.com/go-git/go-git/v5"
 	"github.com/go-git/go-git/v5/plumbing"
 	"github.com/go-git/go-git/v5/plumbing/cache"
@@ -61,13 +64,29 @@ func (l local) openRepository() (*repository, error) {
 	}
 	files := opened.Storer.(*filesystem.Storage).Filesystem()
 	r := &repository{
-		Storage: filesystem.NewStorageWithOptions(files, cache.NewObjectLRU(8*cache.MiByte), filesystem.Options{KeepDescriptors: true}),
+		Storage: filesystem.NewStorageWithOptions(withoutLocks{files}, cache.NewObjectLRU(8*cache.MiByte), filesystem.Options{KeepDescriptors: true}),
 		gitDir:  files.Root(),
 	}
 	if _, err := opened.Worktree(); err == nil && !isBare(opened) {
 		r.workTree = l.path
 	}
 	return r, nil
+}
+
+// withoutLocks hides git's lock files, which go-git would read as broken branches.
+type withoutLocks struct{ billy.Filesystem }
+
+func (w withoutLocks) ReadDir(path string) ([]os.FileInfo, error) {
+	entries, err := w.Filesystem.ReadDir(path)
+	return slices.DeleteFunc(entries, func(entry os.FileInfo) bool { return strings.HasSuffix(entry.Name(), ".lock") }), err
+}
+
+// Chmod lets go-git make new objects readable to the repository's other users.
+func (w withoutLocks) Chmod(name string, mode os.FileMode) error {
+	if files, ok := w.Filesystem.(billy.Chmod); ok {
+		return files.Chmod(name, mode)
+	}
+	return nil
 }
 
 func (l local) open(ctx context.Context) (session, error) {
@@ -96,7 +115,7 @@ func (r *repository) listBranches() error {
 		switch name := reference.Name(); {
 		case name == plumbing.HEAD:
 			r.all.preferred = reference.Target()
-		case name.IsBranch() && name.Validate() == nil:
+		case name.IsBranch():
 			resolved, err := storer.ResolveReference(r, name)
 			if err != nil {
 				return err

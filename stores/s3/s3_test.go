@@ -320,7 +320,7 @@ func TestAnotherAccountsBucketIsNeverUsed(t *testing.T) {
 	upload(t, theirs, "open2", inHeaders(artifacts("theirs", 100), "<br/>"))
 	upload(t, theirs, "empty3")
 	for _, bucket := range []string{"open2", "empty3"} {
-		policy := fmt.Sprintf(`{"Statement":[{"Effect":"Allow","Principal":["ours"],"Action":"s3:*","Resource":["arn:aws:s3:::%s","arn:aws:s3:::%[1]s/*"]}]}`, bucket)
+		policy := fmt.Sprintf(`{"Statement":[{"Effect":"Allow","Principal":["ours","theirs"],"Action":"s3:*","Resource":["arn:aws:s3:::%s","arn:aws:s3:::%[1]s/*"]}]}`, bucket)
 		_, err := testservers.S3Client(theirs).PutBucketPolicy(t.Context(), &sdk.PutBucketPolicyInput{Bucket: &bucket, Policy: &policy})
 		must(t, err)
 	}
