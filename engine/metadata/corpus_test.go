@@ -40,6 +40,7 @@ func (s sample) parse(t testing.TB, opts metadata.Options) *metadata.Document {
 }
 
 func TestCorpusVerdicts(t *testing.T) {
+	t.Parallel()
 	for _, row := range samples(t) {
 		t.Run(row["file"], func(t *testing.T) {
 			file := filepath.Join(t.TempDir(), "stored")
@@ -102,6 +103,7 @@ func observe(t *testing.T, doc *metadata.Document, row sample) sample {
 }
 
 func TestCorpusEntitiesEqualTheirSources(t *testing.T) {
+	t.Parallel()
 	extracted, count := map[string]map[string]string{}, 0
 	for _, row := range samples(t) {
 		doc := row.parse(t, metadata.Options{File: filepath.Join(t.TempDir(), "stored")})
@@ -137,6 +139,7 @@ func TestCorpusIndexAgreesWithDescribe(t *testing.T) {
 }
 
 func TestXMLSecVerifiesSignedCorpus(t *testing.T) {
+	t.Parallel()
 	key := samltest.NewSigner(t)
 	signer := ok(metadata.NewSigner(key.Key, key.Cert))(t)
 	folder := t.TempDir()

@@ -206,7 +206,7 @@ func TestBadInputIsNamed(t *testing.T) {
 		{entity(`entityID="urn:a" validUntil="2030-01-01"`, ""), "validUntil of <EntityDescriptor> is unreadable"},
 		{samltest.Aggregate(`validUntil="never"`), "validUntil of <EntitiesDescriptor> is unreadable"},
 		{inside(strings.Repeat("<a>", 128)), "limit of 128 levels"},
-		{inside("<a" + numbered(` a%d=""`, 0, 257) + "/>"), "limit of 256 attributes"},
+		{inside("<a" + numbered(` a%d=""`, 0, 1025) + "/>"), "limit of 1024 attributes"},
 		{inside("<a" + numbered(declaration, 0, 256) + "><a" + numbered(declaration, 256, 512) + ">"), "limit of 512 namespace declarations"},
 		{inside("<" + strings.Repeat("a", 1025) + "/>"), "limit of 1024 bytes in a name"},
 		{inside(`<a xmlns="` + strings.Repeat("a", 1025) + `"/>`), "limit of 1024 bytes in a namespace URI"},

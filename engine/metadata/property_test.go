@@ -60,6 +60,7 @@ func canonicalForms(r io.Reader, prefixes []string) ([]string, error) {
 }
 
 func TestCanonicalFormsEqualLibxml2s(t *testing.T) {
+	t.Parallel()
 	var cases []oracleCase
 	for seed := range *generatedCases {
 		g := newGenerator(seed)
@@ -87,6 +88,7 @@ func TestCanonicalFormsEqualLibxml2s(t *testing.T) {
 var beyondWellFormedness = regexp.MustCompile(`is not a valid URI`)
 
 func TestDamagedDocumentsAreJudgedAsByLibxml2(t *testing.T) {
+	t.Parallel()
 	var cases []oracleCase
 	for seed := range 3 * *generatedCases {
 		g := newGenerator(seed)

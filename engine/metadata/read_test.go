@@ -22,6 +22,19 @@ func TestEntityStandsAlone(t *testing.T) {
 		` validUntil="2030-01-01T00:00:00Z" z=">&quot;"><e type="xs:string"></e></EntityDescriptor>`)
 }
 
+func TestEntityCarriesAsManyNamespacesAsMayBeInScope(t *testing.T) {
+	xml := `<EntityDescriptor entityID="urn:a"/>`
+	for level := range 2 {
+		declarations := ""
+		for i := range 255 {
+			declarations += fmt.Sprintf(` xmlns:p%d-%d="urn:p"`, level, i)
+		}
+		xml = samltest.Aggregate(declarations, xml)
+	}
+	alone := read(t, parse(t, xml), "urn:a")
+	equal(t, []any{strings.Count(alone, "xmlns:"), ids(parse(t, alone))}, []any{510, "urn:a"})
+}
+
 func TestOwnSignatureStaysOnlyOnAnUnchangedMember(t *testing.T) {
 	signer := samltest.NewSigner(t)
 	signed := signer.Sign(t, entity(`entityID="urn:a" validUntil="2040-01-01T00:00:00Z"`, `<IDPSSODescriptor validUntil="2030-01-01T00:00:00Z"/><SPSSODescriptor/>`))

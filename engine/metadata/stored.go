@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"syscall"
 	"time"
 )
 
@@ -26,7 +27,7 @@ type storedFile struct {
 }
 
 // Open returns the document that [Parse] stored in a file, reading only its index.
-// Every error is [ErrDamaged].
+// A file that is missing or cannot be used gives [ErrDamaged].
 func Open(file string) (*Document, error) {
 	doc, err := open(file)
 	if err != nil {
@@ -36,6 +37,10 @@ func Open(file string) (*Document, error) {
 }
 
 func damaged(file string, cause error) error {
+	// A process that is short of descriptors must not throw away a good copy.
+	if errors.Is(cause, syscall.EMFILE) || errors.Is(cause, syscall.ENFILE) {
+		return cause
+	}
 	return fmt.Errorf("%s: %w: %w", file, ErrDamaged, cause)
 }
 

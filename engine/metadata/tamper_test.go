@@ -53,6 +53,7 @@ func forSignedDocuments(t *testing.T, changes func(signed string, try func(chang
 }
 
 func TestChangedBytes(t *testing.T) {
+	t.Parallel()
 	forSignedDocuments(t, func(signed string, try func(string)) {
 		g := newGenerator(1)
 		for i := range len(signed) {
@@ -77,6 +78,7 @@ func insertEverywhere(xml, piece string, try func(string)) {
 }
 
 func TestMovedDoubledAndWrapped(t *testing.T) {
+	t.Parallel()
 	forSignedDocuments(t, func(signed string, try func(string)) {
 		signature := signatureElement.FindString(signed)
 		bare := replace(t, signed, signature, "")

@@ -97,6 +97,7 @@ func verify(t *testing.T, xml, certPEM string) error {
 }
 
 func TestAlgorithms(t *testing.T) {
+	t.Parallel()
 	rsaKey, shortKey := opensslKey(t, "rsa:2048"), opensslKey(t, "rsa:1024")
 	curve := func(name string) keyPair { return opensslKey(t, "ec", "-pkeyopt", "ec_paramgen_curve:"+name) }
 	p256 := curve("P-256")
@@ -169,6 +170,7 @@ func TestPSS(t *testing.T) {
 // This covers every method for SignedInfo and for the content, PrefixLists, both forms
 // of URI, xml:* attributes, and a signature at any place among the root's children.
 func TestGeneratedDocumentsSignedByXMLSec(t *testing.T) {
+	t.Parallel()
 	methods := []string{exclusive, exclusive + "WithComments", inclusive10, inclusive10 + "#WithComments", inclusive11, inclusive11 + "#WithComments"}
 	var documents []string
 	for seed := range *generatedCases / 6 {

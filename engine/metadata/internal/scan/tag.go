@@ -136,17 +136,21 @@ func nextSpecial(b []byte, i int) int {
 // sortAttributes puts the attributes in canonical order, which also shows up duplicates.
 func (s *Scanner) sortAttributes() error {
 	attrs := s.token.Attrs
+	if firstUnordered(attrs) == nil {
+		return nil
+	}
+	s.token.Verbatim = false
+	slices.SortFunc(attrs, func(a, b Attr) int { return compareAttrs(&a, &b) })
+	if twice := firstUnordered(attrs); twice != nil {
+		return s.malformed(0, "<%s> has the attribute %s twice", s.token.Name, twice.Name)
+	}
+	return nil
+}
+
+func firstUnordered(attrs []Attr) *Attr {
 	for i := 1; i < len(attrs); i++ {
-		for j := i; j > 0; j-- {
-			order := compareAttrs(&attrs[j-1], &attrs[j])
-			if order == 0 {
-				return s.malformed(0, "<%s> has the attribute %s twice", s.token.Name, attrs[j].Name)
-			}
-			if order < 0 {
-				break
-			}
-			attrs[j-1], attrs[j] = attrs[j], attrs[j-1]
-			s.token.Verbatim = false
+		if compareAttrs(&attrs[i-1], &attrs[i]) >= 0 {
+			return &attrs[i]
 		}
 	}
 	return nil
