@@ -11,7 +11,7 @@ import (
 	"github.com/samlark/samlark/internal/testkit"
 )
 
-// MariaDB starts a MariaDB server. Its URL names the user admin, with a
+// MariaDB starts a MariaDB server that offers TLS. Its URL names the user admin, with a
 // password, and the empty database samlark.
 func MariaDB(t testing.TB) *Server {
 	t.Helper()
@@ -32,9 +32,11 @@ func MariaDB(t testing.TB) *Server {
 	s.prepare(exec.Command(install, append(common, "--skip-test-db", "--skip-name-resolve")...))
 	setUp := testkit.Write(t, filepath.Join(s.Dir, "init.sql"), "CREATE DATABASE IF NOT EXISTS samlark;\n"+
 		"GRANT ALL ON *.* TO admin@'127.0.0.1' IDENTIFIED BY '"+Password+"' WITH GRANT OPTION;\n")
+	keyFile := s.makeCertificate()
 	s.command = func() *exec.Cmd {
 		return exec.Command(program, append(common, "--bind-address=127.0.0.1", "--port="+s.Port, "--skip-name-resolve",
-			"--socket="+filepath.Join(s.Dir, "socket"), "--character-set-server=utf8mb4", "--init-file="+setUp)...)
+			"--socket="+filepath.Join(s.Dir, "socket"), "--character-set-server=utf8mb4", "--init-file="+setUp,
+			"--ssl-cert="+s.CAFile, "--ssl-key="+keyFile)...)
 	}
 	// The port opens early; the greeting comes once the server is ready.
 	s.ready = func() error {

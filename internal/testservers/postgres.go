@@ -14,7 +14,7 @@ import (
 // Password belongs to the administrator of the PostgreSQL and MariaDB servers.
 const Password = "s3cret-of-the-admin"
 
-// Postgres starts a PostgreSQL server. Its URL names the superuser, with a
+// Postgres starts a PostgreSQL server that offers TLS. Its URL names the superuser, with a
 // password, and the database postgres. Settings are of the form name=value.
 func Postgres(t testing.TB, settings ...string) *Server {
 	t.Helper()
@@ -27,13 +27,13 @@ func Postgres(t testing.TB, settings ...string) *Server {
 
 	s := newServer(t)
 	s.URL = "postgres://postgres:" + Password + "@" + s.Addr + "/postgres?sslmode=disable"
-	if err := os.WriteFile(filepath.Join(s.Dir, "password"), []byte(Password), 0o644); err != nil {
-		t.Fatal(err)
-	}
+	testkit.Write(t, filepath.Join(s.Dir, "password"), Password)
+	keyFile := s.makeCertificate()
 	s.prepare(s.unprivileged(exec.Command(initdb, "-D", "data", "-U", "postgres", "-A", "scram-sha-256",
 		"--pwfile=password", "-E", "UTF8", "--locale=C", "--no-sync")))
 
-	arguments := []string{"-D", "data", "-h", "127.0.0.1", "-p", s.Port, "-k", "", "-F"}
+	arguments := []string{"-D", "data", "-h", "127.0.0.1", "-p", s.Port, "-k", "", "-F",
+		"-l", "-c", "ssl_cert_file=" + s.CAFile, "-c", "ssl_key_file=" + keyFile}
 	for _, setting := range settings {
 		arguments = append(arguments, "-c", setting)
 	}

@@ -4,6 +4,7 @@ import (
 	"os"
 	"os/exec"
 	"os/user"
+	"path/filepath"
 	"strconv"
 	"syscall"
 )
@@ -29,8 +30,11 @@ func (s *Server) unprivileged(command *exec.Cmd) *exec.Cmd {
 	}
 	uid, _ := strconv.Atoi(nobody.Uid)
 	gid, _ := strconv.Atoi(nobody.Gid)
-	if err := os.Chown(s.Dir, uid, gid); err != nil {
-		s.t.Fatal(err)
+	files, _ := filepath.Glob(filepath.Join(s.Dir, "*"))
+	for _, path := range append(files, s.Dir) {
+		if err := os.Chown(path, uid, gid); err != nil {
+			s.t.Fatal(err)
+		}
 	}
 	command.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}}
 	return command

@@ -22,6 +22,8 @@ type Server struct {
 	Port string
 	// Dir is the server's own folder, and its working directory.
 	Dir string
+	// CAFile verifies the server, if it offers TLS.
+	CAFile string
 
 	t testing.TB
 	// command makes the process anew for each start.

@@ -19,6 +19,7 @@ import (
 // A server gives empty databases, and its driver's own client for them.
 type server struct {
 	dialect     string
+	caFile      string
 	empty       func(t testing.TB) stores.Config
 	client      func(t testing.TB, config stores.Config) client
 	stop, start func()
@@ -49,7 +50,6 @@ type client struct {
 func connect(t testing.TB, driver, source string) client {
 	db, err := sql.Open(driver, source)
 	must(t, err)
-	db.SetMaxIdleConns(0)
 	t.Cleanup(func() { _ = db.Close() })
 	return client{t, db}
 }
@@ -100,7 +100,7 @@ func postgresServer(t testing.TB, settings ...string) server {
 
 // Each store is a schema, which is far quicker to make than a database.
 func postgresOn(running *testservers.Server) server {
-	s := server{dialect: "postgresql", stop: running.Stop, start: running.Start}
+	s := server{dialect: "postgresql", caFile: running.CAFile, stop: running.Stop, start: running.Start}
 	s.client = func(t testing.TB, config stores.Config) client { return connect(t, "pgx", config.URL) }
 	s.empty = func(t testing.TB) stores.Config {
 		name := fmt.Sprint("store", serial.Add(1))
@@ -113,7 +113,7 @@ func postgresOn(running *testservers.Server) server {
 func mariadbServer(t testing.TB) server {
 	running := testservers.MariaDB(t)
 	root := "admin:" + testservers.Password + "@tcp(" + running.Addr + ")/"
-	s := server{dialect: "mysql", stop: running.Stop, start: running.Start}
+	s := server{dialect: "mysql", caFile: running.CAFile, stop: running.Stop, start: running.Start}
 	s.client = func(t testing.TB, config stores.Config) client {
 		return connect(t, "mysql", root+config.URL[strings.LastIndex(config.URL, "/")+1:])
 	}

@@ -1,0 +1,134 @@
+package mongodb_test
+
+import (
+	"crypto/tls"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http/httptest"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"go.mongodb.org/mongo-driver/v2/bson"
+
+	"github.com/samlark/samlark/engine/idp"
+	"github.com/samlark/samlark/internal/samltest"
+	"github.com/samlark/samlark/internal/testkit"
+	"github.com/samlark/samlark/internal/testservers"
+	"github.com/samlark/samlark/stores"
+	"github.com/samlark/samlark/stores/mongodb"
+)
+
+func open(t *testing.T, config stores.Config) *mongodb.Store {
+	t.Helper()
+	store, err := mongodb.Open(config)
+	must(t, err)
+	t.Cleanup(func() { must(t, store.Close()) })
+	return store
+}
+
+func TestStore(t *testing.T) {
+	t.Parallel()
+	server := testservers.FerretDB(t)
+	document := stores.Document{Name: "a", Value: []byte(samltest.SP("urn:sp:a", "https://sp.example.org/acs"))}
+
+	t.Run("writes what CAS can map", func(t *testing.T) {
+		config := emptyOn(server)
+		must(t, open(t, config).Put(t.Context(), document))
+		collection := database(t, config).Collection(spCollection)
+		var got bson.M
+		must(t, collection.FindOne(t.Context(), bson.M{"entityId": "urn:sp:a"}).Decode(&got))
+		if _, isLong := got["_id"].(int64); !isLong || got["value"] != string(document.Value) || got["_class"] != classPrefix+"SamlMetadataDocument" {
+			t.Errorf("got %v", got)
+		}
+		indexes, err := collection.Indexes().ListSpecifications(t.Context())
+		must(t, err)
+		if len(indexes) != 2 || indexes[1].KeysDocument.Lookup("name").IsZero() {
+			t.Errorf("got the indexes %v, want one on name", indexes)
+		}
+	})
+
+	t.Run("keeps a document's layout", func(t *testing.T) {
+		config, id := emptyOn(server), bson.NewObjectID()
+		insert(t, config, spCollection, bson.M{"_id": id, "name": "a", "value": "PG9sZC8+", "owner": "library"})
+		must(t, open(t, config).Put(t.Context(), stores.Document{Name: "a", Value: []byte("<a/>")}))
+		must(t, database(t, config).Collection(spCollection).FindOne(t.Context(), bson.M{"_id": id, "value": "PGEvPg==", "owner": "library"}).Err())
+	})
+
+	t.Run("leaves a renamed document alone", func(t *testing.T) {
+		config := emptyOn(server)
+		store := open(t, config)
+		must(t, store.Put(t.Context(), document))
+		_, err := database(t, config).Collection(spCollection).UpdateOne(t.Context(), bson.M{}, bson.M{"$set": bson.M{"name": "b"}})
+		must(t, err)
+		must(t, store.Put(t.Context(), document))
+		for _, name := range []string{"a", "b"} {
+			_, err := store.Get(t.Context(), name)
+			must(t, err)
+		}
+	})
+
+	t.Run("pages", func(t *testing.T) {
+		config := emptyOn(server)
+		documents := []any{bson.M{"name": "no SP document"}}
+		for n := range 1200 {
+			documents = append(documents, bson.M{"name": fmt.Sprint(n), "value": "<a/>"})
+		}
+		insert(t, config, spCollection, documents...)
+		store, visits := open(t, config), 0
+		must(t, store.Each(t.Context(), func(stores.Document) error { visits++; return nil }))
+		found, err := store.Find(t.Context(), mongodb.Query{})
+		if visits != 1200 || len(found) != 1201 {
+			t.Errorf("visited %d and found %d, %v", visits, len(found), err)
+		}
+	})
+
+	t.Run("completes a global document that has no owner", func(t *testing.T) {
+		config := emptyOn(server)
+		insert(t, config, idpCollection, bson.M{"_id": int64(-1), "metadata": "<old/>", "signingKey": nil})
+		store, next := open(t, config).IdP(), idp.Artifacts{Metadata: "<next/>", SigningKey: "key"}
+		if err := store.Create(t.Context(), idp.Owner{}, next); !errors.Is(err, idp.ErrExists) {
+			t.Errorf("Create gave %v", err)
+		}
+		must(t, store.Replace(t.Context(), idp.Owner{}, idp.Artifacts{Metadata: "<old/>"}, next))
+		if got := readAsCAS(t, config, idp.Owner{}); got != "<next/>" {
+			t.Errorf("CAS would read %q", got)
+		}
+	})
+
+	t.Run("checks the server's certificate", func(t *testing.T) {
+		config := emptyOn(server)
+		address, caFile := tlsInFrontOf(t, server.Addr)
+		config.URL = "mongodb://" + address + "/?tls=true&serverSelectionTimeoutMS=2000"
+		if err := open(t, config).Ping(t.Context()); !strings.Contains(fmt.Sprint(err), "certificate") {
+			t.Errorf("an unknown authority gave %v", err)
+		}
+		config.URL, config.CAFile = "mongodb://"+address, caFile
+		must(t, open(t, config).Ping(t.Context()))
+	})
+}
+
+func tlsInFrontOf(t *testing.T, backend string) (address, caFile string) {
+	donor := httptest.NewTLSServer(nil)
+	donor.Close()
+	listener, err := tls.Listen("tcp", "127.0.0.1:0", &tls.Config{Certificates: donor.TLS.Certificates})
+	must(t, err)
+	t.Cleanup(func() { _ = listener.Close() })
+	pipe := func(to, from net.Conn) {
+		_, _ = io.Copy(to, from)
+		_ = to.Close()
+	}
+	go func() {
+		for front, err := listener.Accept(); err == nil; front, err = listener.Accept() {
+			if back, err := net.Dial("tcp", backend); err == nil {
+				go pipe(front, back)
+				go pipe(back, front)
+			}
+		}
+	}()
+	certificate := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: donor.Certificate().Raw})
+	return listener.Addr().String(), testkit.Write(t, filepath.Join(t.TempDir(), "ca.pem"), string(certificate))
+}
