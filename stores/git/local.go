@@ -78,6 +78,14 @@ type withoutLocks struct{ billy.Filesystem }
 
 func (w withoutLocks) ReadDir(path string) ([]os.FileInfo, error) {
 	entries, err := w.Filesystem.ReadDir(path)
+	// A file that goes during the listing is reported like a folder that is gone,
+	// and the repository would pass for empty.
+	for errors.Is(err, os.ErrNotExist) {
+		if _, gone := w.Stat(path); gone != nil {
+			break
+		}
+		entries, err = w.Filesystem.ReadDir(path)
+	}
 	return slices.DeleteFunc(entries, func(entry os.FileInfo) bool { return strings.HasSuffix(entry.Name(), ".lock") }), err
 }
 

@@ -1,8 +1,10 @@
 package git_test
 
 import (
+	"context"
 	"os"
 	"path/filepath"
+	"sync"
 	"testing"
 	"time"
 
@@ -103,4 +105,21 @@ func TestReaderFinishesAnInterruptedCheckout(t *testing.T) {
 	wantAll(t, open(t, stores.Config{URL: dir}), "a=<b/>")
 	wantStatus(t, dir, "")
 	commit(t, dir, map[string]string{"b.xml": "<b/>"})
+}
+
+func TestBusyRepositoryNeverPassesForEmpty(t *testing.T) {
+	dir := workTree(t, map[string]string{"a.xml": "<a/>"})
+	store, lock := open(t, stores.Config{URL: dir}), filepath.Join(dir, ".git", "refs", "heads", "other.lock")
+	var busy sync.WaitGroup
+	ctx, stop := context.WithCancel(t.Context())
+	defer busy.Wait()
+	defer stop()
+	busy.Go(func() {
+		for ctx.Err() == nil {
+			_, _ = os.WriteFile(lock, nil, 0o600), os.Remove(lock)
+		}
+	})
+	for range 200 {
+		wantAll(t, store, "a=<a/>")
+	}
 }

@@ -198,6 +198,9 @@ func (s *Store) list(ctx context.Context, bucket, prefix string) ([]types.Object
 		} else if err != nil {
 			return nil, fmt.Errorf("bucket %s: %w", bucket, err)
 		}
+		if page.Name == nil && page.IsTruncated == nil {
+			return nil, fmt.Errorf("bucket %s: the reply is not a listing, so the endpoint may be no S3 server", bucket)
+		}
 		if token := aws.ToString(page.NextContinuationToken); aws.ToBool(page.IsTruncated) && token == "" {
 			return nil, fmt.Errorf("bucket %s: the server cut the listing short and gave no way to go on", bucket)
 		}

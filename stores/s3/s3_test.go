@@ -199,11 +199,15 @@ func TestFaults(t *testing.T) {
 	_, err := objects(http.StatusInternalServerError, "InternalError")
 	wantErrorWith(t, err, "InternalError")
 
-	_, err = open(t, through(t, direct, func(w http.ResponseWriter, r *http.Request) bool {
-		http.NotFound(w, r)
-		return true
-	})).IdP().Load(t.Context(), global)
-	wantErrorWith(t, err, "404")
+	// Neither page of a web server in the way means that the store is empty.
+	for status, want := range map[int]string{http.StatusNotFound: "404", http.StatusOK: "not a listing"} {
+		_, err = open(t, through(t, direct, func(w http.ResponseWriter, _ *http.Request) bool {
+			w.WriteHeader(status)
+			fmt.Fprint(w, "<html><body>Welcome</body></html>")
+			return true
+		})).IdP().Load(t.Context(), global)
+		wantErrorWith(t, err, want)
+	}
 
 	direct.SecretKey = "mistyped"
 	wantErrorWith(t, open(t, direct).Ping(t.Context()), "SignatureDoesNotMatch")
