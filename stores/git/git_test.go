@@ -165,7 +165,7 @@ func TestLinksStayInsideTheCommitAndHideNoKeys(t *testing.T) {
 		}
 		got = append(got, fmt.Sprint(file.Path, " ", err == nil))
 	}
-	if want := []string{"a.pem true", "a.xml true", "certs/shared true", "copy.txt false", "loop.pem false", "out.pem false"}; !slices.Equal(got, want) {
+	if want := []string{"a.pem true", "a.xml true", "certs/shared true", "copy.txt false", "key.txt false", "loop.pem false", "out.pem false"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }

@@ -122,8 +122,8 @@ func (s *Store) readSnapshot(head head, previous *Snapshot) (*Snapshot, error) {
 	return snapshot, nil
 }
 
-// follow gives a link its target's content. One that leads to no file of the commit
-// stays listed and fails to open: dropping a linked .pem would drop a check.
+// follow gives a link its target's content. One that leads to no file of the commit,
+// or to a key, stays listed and fails to open: dropping a .pem would drop a check.
 func (s *Snapshot) follow(file *File) error {
 	target := *file
 	for hops := 0; target.link; hops++ {
@@ -141,12 +141,12 @@ func (s *Snapshot) follow(file *File) error {
 				target, found = s.find(path.Join(path.Dir(target.Path), string(destination)))
 			}
 		}
-		if !found {
-			file.blob, file.Size = plumbing.ZeroHash, 0
+		if !found || target.private && !file.private {
+			file.blob = plumbing.ZeroHash
 			return nil
 		}
 	}
-	file.blob, file.Size, file.private = target.blob, target.Size, file.private || target.private
+	file.blob, file.Size = target.blob, target.Size
 	return nil
 }
 
@@ -225,7 +225,7 @@ func (f File) Open() (io.ReadCloser, error) {
 
 func (f File) open() (*blobs.Blob, error) {
 	if f.blob.IsZero() {
-		return nil, f.store.failure(fmt.Errorf("%q is a link that leads to no file in the repository", f.Path))
+		return nil, f.store.failure(fmt.Errorf("%q is a link that leads out of the repository, to nothing, or to a key", f.Path))
 	}
 	content, err := f.store.mirror.blobs().Open(f.blob.String())
 	if errors.Is(err, blobs.ErrMissing) {
