@@ -1,0 +1,88 @@
+package engine
+
+import "time"
+
+// An Invalidation says which cache entries to load anew. Its zero value means all.
+type Invalidation struct {
+	// Service narrows it to one service, by number or name.
+	Service string `json:"service,omitempty"`
+	// EntityID narrows it to one entity of a Service that is asked by entity.
+	EntityID string `json:"entityId,omitempty"`
+	// Store narrows it to the services that read a store.
+	Store string `json:"store,omitempty"`
+	// Purge drops the last good copies too.
+	Purge bool `json:"purge,omitempty"`
+}
+
+// Invalidate makes the next lookup ask the origin.
+func (e *Engine) Invalidate(what Invalidation) error {
+	c := e.catalog.Load()
+	sources := c.sources
+	if what.Service != "" {
+		service, err := c.find(what.Service)
+		if err != nil {
+			return err
+		}
+		sources = []*source{c.byService[service]}
+	}
+	// One instant for all lets the services of one aggregate share the new fetch.
+	fresh := time.Now()
+	for _, s := range sources {
+		s.invalidate(what, fresh)
+	}
+	return nil
+}
+
+func (s *source) invalidate(what Invalidation, fresh time.Time) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	// Until a run has ended well, nobody knows which stores it reads.
+	known := s.probed && len(s.flights) == 0 && s.health.failure == nil
+	if what.Store != "" && known && !s.uses.stores[what.Store] {
+		return
+	}
+	s.fresh = fresh
+	if what.Service != "" && what.EntityID != "" {
+		if q := (query{entityID: what.EntityID}); s.slotFor(q) != s.whole || s.byEntity {
+			s.invalidateEntity(q, what.Purge)
+			return
+		}
+	}
+	s.outdate(true)
+	if what.Purge {
+		s.cancelFlights()
+		s.whole = nil
+		s.dropEntities()
+	}
+}
+
+func (s *source) invalidateEntity(q query, purge bool) {
+	for _, each := range []query{q, {hash: q.sum(), byHash: true}} {
+		if f := s.flights[each]; f != nil {
+			f.cancel()
+			delete(s.flights, each)
+		}
+		s.engine.misses.Invalidate(s.keyOf(each))
+	}
+	if purge {
+		s.engine.slots.Invalidate(s.keyOf(q))
+		s.copies.remove(q)
+	} else if sl := s.entitySlot(q); sl != nil {
+		sl.epoch, sl.restored = 0, false
+	}
+}
+
+// outdate has every slot loaded again, and keeps it as the fallback. Unless it
+// is urgent, the service's whole result goes on serving meanwhile. The caller holds s.mu.
+func (s *source) outdate(urgent bool) {
+	pending := s.whole != nil && s.whole.epoch != s.epoch
+	s.urgent = urgent || (s.urgent && pending)
+	s.epoch++
+}
+
+func (s *source) cancelFlights() {
+	for _, f := range s.flights {
+		f.cancel()
+	}
+	clear(s.flights)
+}
