@@ -1,0 +1,174 @@
+package server
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/samlark/samlark/engine"
+	"github.com/samlark/samlark/engine/script"
+)
+
+const (
+	maxChangeBody = 64 << 10
+	// probeTimeout keeps a store that hangs from hanging the status too.
+	probeTimeout = 2 * time.Second
+)
+
+func (s *Server) routeAdmin(admin *echo.Group) {
+	admin.GET("/status", s.getStatus)
+	admin.GET("/services", func(c echo.Context) error { return c.JSON(http.StatusOK, s.engine.Status()) })
+	admin.POST("/services/:service/refresh", s.refreshService)
+	admin.GET("/scripts", s.getScripts)
+	admin.POST("/scripts/reload", s.reloadScripts)
+	admin.GET("/explain", s.getExplanation)
+	admin.POST("/invalidate", s.postChange)
+}
+
+type status struct {
+	Version   string    `json:"version"`
+	StartedAt time.Time `json:"startedAt"`
+	Ready     bool      `json:"ready"`
+	// Healthy is false while there is any problem.
+	Healthy  bool           `json:"healthy"`
+	Services map[string]int `json:"services"`
+	Problems []problem      `json:"problems"`
+	Counters engine.Stats   `json:"counters"`
+}
+
+type problem struct {
+	// Kind is definition, script, service, disk or idp.
+	Kind    string `json:"kind"`
+	Service string `json:"service,omitempty"`
+	File    string `json:"file,omitempty"`
+	Line    int    `json:"line,omitempty"`
+	Message string `json:"message"`
+	Fix     string `json:"fix,omitempty"`
+}
+
+func (s *Server) getStatus(c echo.Context) error {
+	report := status{
+		Version: s.opts.Version, StartedAt: s.started, Ready: s.ready(),
+		Services: map[string]int{}, Problems: []problem{}, Counters: s.engine.Stats(),
+	}
+	add := func(p problem) { report.Problems = append(report.Problems, p) }
+	for _, p := range s.engine.Registry().Problems() {
+		add(problem{Kind: "definition", File: p.File, Line: p.Line, Message: p.Message, Fix: p.Fix})
+	}
+	for _, each := range s.engine.Scripts().Status() {
+		if each.Error != "" {
+			add(problem{Kind: "script", File: each.Path, Line: each.ErrorLine, Message: each.Error})
+		}
+	}
+	for _, service := range s.engine.Status() {
+		report.Services[service.State]++
+		if service.State == engine.StateStale || service.State == engine.StateFailing {
+			add(problem{Kind: "service", Service: service.Name, File: service.File, Message: service.LastError})
+		}
+	}
+	if report.Counters.DiskProblem != "" {
+		add(problem{Kind: "disk", Message: report.Counters.DiskProblem, Fix: "free space in the data folder, or make it writable"})
+	}
+	if _, err := s.probeIdP(c.Request().Context()); err != nil {
+		add(problem{Kind: "idp", Message: err.Error()})
+	}
+	report.Healthy = len(report.Problems) == 0
+	return c.JSON(http.StatusOK, report)
+}
+
+// refreshService asks the origin again, and answers with how that went.
+func (s *Server) refreshService(c echo.Context) error {
+	ctx, name := c.Request().Context(), param(c, "service")
+	service, err := s.engine.Service(name)
+	if err != nil || service == nil {
+		return echo.NewHTTPError(http.StatusNotFound, "no such service")
+	}
+	err = s.opts.Announce(ctx, Change{Invalidation: engine.Invalidation{Service: name}})
+	if s.audit(c, "refresh", err, "service", service.Name) != nil {
+		return err
+	}
+	for range s.engine.Index(ctx, service) {
+		break
+	}
+	statuses := s.engine.Status()
+	i := slices.IndexFunc(statuses, func(each engine.ServiceStatus) bool { return each.ID == service.ID && each.Name == service.Name })
+	if i < 0 {
+		return echo.NewHTTPError(http.StatusNotFound, "the service was removed meanwhile")
+	}
+	return c.JSON(http.StatusOK, statuses[i])
+}
+
+func (s *Server) getScripts(c echo.Context) error {
+	return c.JSON(http.StatusOK, append([]script.Status{}, s.engine.Scripts().Status()...))
+}
+
+func (s *Server) reloadScripts(c echo.Context) error {
+	s.engine.Reload()
+	_ = s.audit(c, "reload", nil)
+	return s.getScripts(c)
+}
+
+type explanation struct {
+	// Outcome is found, notFound or failed.
+	Outcome    string        `json:"outcome"`
+	Reason     string        `json:"reason,omitempty"`
+	Steps      []engine.Step `json:"steps"`
+	EntityID   string        `json:"entityId,omitempty"`
+	Service    string        `json:"service,omitempty"`
+	Trusted    bool          `json:"trusted"`
+	Stale      string        `json:"stale,omitempty"`
+	ValidUntil time.Time     `json:"validUntil,omitzero"`
+	XML        string        `json:"xml,omitempty"`
+}
+
+func (s *Server) getExplanation(c echo.Context) error {
+	identifier := c.QueryParam("entityId")
+	if identifier == "" {
+		return badRequest("entityId is required")
+	}
+	only, err := s.engine.Service(c.QueryParam("service"))
+	if err != nil {
+		return err
+	}
+	ctx, steps := engine.Explain(c.Request().Context())
+	entity, err := s.engine.Resolve(ctx, identifier, only)
+	reply := explanation{Outcome: "found", Steps: append([]engine.Step{}, steps.Steps...)}
+	switch {
+	case errors.Is(err, engine.ErrNotFound):
+		reply.Outcome, reply.Reason = "notFound", err.Error()
+	case err != nil:
+		reply.Outcome, reply.Reason = "failed", err.Error()
+	default:
+		reply.EntityID, reply.Service, reply.Trusted = entity.ID, entity.Service.Name, entity.Trusted
+		reply.ValidUntil, reply.XML = entity.ValidUntil, string(entity.XML)
+		if entity.Stale != nil {
+			reply.Stale = entity.Stale.Error()
+		}
+	}
+	return c.JSON(http.StatusOK, reply)
+}
+
+func (s *Server) postChange(c echo.Context) error {
+	decoder := json.NewDecoder(io.LimitReader(c.Request().Body, maxChangeBody))
+	decoder.DisallowUnknownFields()
+	var change Change
+	if err := decoder.Decode(&change); err != nil && !errors.Is(err, io.EOF) {
+		return badRequest("the body is not a change: " + err.Error())
+	}
+	return s.announce(c, change)
+}
+
+func (s *Server) announce(c echo.Context, change Change) error {
+	err := s.opts.Announce(context.WithoutCancel(c.Request().Context()), change)
+	described, _ := json.Marshal(change)
+	if s.audit(c, "invalidate", err, "change", string(described)) != nil {
+		return err
+	}
+	return c.NoContent(http.StatusNoContent)
+}

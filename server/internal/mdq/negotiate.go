@@ -1,0 +1,45 @@
+package mdq
+
+import (
+	"net/http"
+	"strconv"
+	"strings"
+)
+
+// Acceptable reports whether a client takes SAML metadata in UTF-8. One that asks for XML in general does.
+func Acceptable(header http.Header) bool {
+	accept, charset := header["Accept"], header["Accept-Charset"]
+	return (blank(accept) || allows(accept, ContentType, "application/xml", "text/xml", "application/*", "*/*")) &&
+		(blank(charset) || allows(charset, "utf-8", "*"))
+}
+
+func acceptsGzip(header http.Header) bool {
+	return allows(header["Accept-Encoding"], "gzip", "x-gzip", "*")
+}
+
+func blank(values []string) bool { return len(values) == 0 || (len(values) == 1 && values[0] == "") }
+
+// allows looks for the names in order, most specific first, and lets the weight of the first one found decide.
+func allows(values []string, names ...string) bool {
+	for _, name := range names {
+		for _, value := range values {
+			for item := range strings.SplitSeq(value, ",") {
+				if listed, parameters, _ := strings.Cut(item, ";"); strings.EqualFold(strings.TrimSpace(listed), name) {
+					return weight(parameters) > 0
+				}
+			}
+		}
+	}
+	return false
+}
+
+func weight(parameters string) float64 {
+	for parameter := range strings.SplitSeq(parameters, ";") {
+		if name, value, _ := strings.Cut(strings.TrimSpace(parameter), "="); strings.EqualFold(name, "q") {
+			if q, err := strconv.ParseFloat(value, 64); err == nil {
+				return q
+			}
+		}
+	}
+	return 1
+}

@@ -1,0 +1,96 @@
+package server
+
+import (
+	"context"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/samlark/samlark/engine"
+)
+
+func (s *Server) metrics() http.Handler {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), collector{s})
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError})
+}
+
+// A collector reads the engine at each scrape. Its labels come from the service
+// definitions and never from a request, so their number is bounded.
+type collector struct{ *Server }
+
+// Describe sends nothing, which lets the services change between scrapes.
+func (collector) Describe(chan<- *prometheus.Desc) {}
+
+func (c collector) Collect(out chan<- prometheus.Metric) {
+	send := func(kind prometheus.ValueType, name, help string, value float64, labels prometheus.Labels) {
+		if metric, err := prometheus.NewConstMetric(prometheus.NewDesc("samlark_"+name, help, nil, labels), kind, value); err == nil {
+			out <- metric
+		}
+	}
+	count := func(name, help string, value uint64, labels prometheus.Labels) {
+		send(prometheus.CounterValue, name+"_total", help, float64(value), labels)
+	}
+	gauge := func(name, help string, value float64, labels prometheus.Labels) {
+		send(prometheus.GaugeValue, name, help, value, labels)
+	}
+
+	stats := c.engine.Stats()
+	for outcome, value := range map[string]uint64{"found": stats.Found, "not_found": stats.NotFound, "failed": stats.Failed} {
+		count("lookups", "Lookups by outcome.", value, prometheus.Labels{"outcome": outcome})
+	}
+	count("cache_hits", "Times that a service answered without waiting for a load.", stats.Hits, nil)
+	count("refreshes", "Runs of a service's script.", stats.Loads, nil)
+	count("refresh_failures", "Runs that failed, or left a last good copy in place.", stats.FailedLoads, nil)
+	count("script_calls", "Calls of a script's function.", stats.ScriptCalls, nil)
+	count("script_errors", "Calls of a script's function that failed.", stats.ScriptErrors, nil)
+	count("documents_parsed", "Documents parsed.", stats.Parses, nil)
+	count("signatures_verified", "Signatures checked against a key.", stats.Verifications, nil)
+	count("mdq_signatures", "Answers signed.", c.answers.Signatures(), nil)
+	count("disk_errors", "Failed writes to the data folder.", stats.DiskErrors, nil)
+	count("damaged_files", "Cache files found damaged.", stats.DamagedFiles, nil)
+
+	gauge("build_info", "Always 1.", 1, prometheus.Labels{"version": c.opts.Version})
+	gauge("ready", "Whether the first loads have ended.", asNumber(c.ready()), nil)
+	gauge("definition_problems", "Problems in the service definitions.", float64(len(c.engine.Registry().Problems())), nil)
+	broken := 0.0
+	for _, script := range c.engine.Scripts().Status() {
+		broken += asNumber(script.Error != "")
+	}
+	gauge("broken_scripts", "Scripts whose latest edit does not load.", broken, nil)
+
+	for _, service := range c.engine.Status() {
+		if service.State == engine.StateDisabled {
+			continue
+		}
+		labels := prometheus.Labels{"service": service.Name, "id": strconv.FormatInt(service.ID, 10)}
+		gauge("source_up", "Whether the service's latest load succeeded.", asNumber(service.State == engine.StateOK), labels)
+		gauge("source_entities", "Entities that the service holds.", float64(service.Entities), labels)
+		if !service.ServesUntil.IsZero() {
+			gauge("source_expiry_seconds", "Seconds until the service stops answering if no refresh succeeds.", time.Until(service.ServesUntil).Seconds(), labels)
+		} else if service.State == engine.StateFailing {
+			gauge("source_expiry_seconds", "Seconds until the service stops answering if no refresh succeeds.", 0, labels)
+		}
+		if !service.LastRefresh.IsZero() {
+			gauge("source_age_seconds", "Seconds since the service last loaded.", time.Since(service.LastRefresh).Seconds(), labels)
+		}
+	}
+
+	const help = "Seconds until one of samlark's own certificates expires."
+	gauge("certificate_expiry_seconds", help, time.Until(c.opts.MDQ.Certificate.NotAfter).Seconds(), prometheus.Labels{"use": "mdq"})
+	if public, _ := c.probeIdP(context.Background()); public != nil {
+		gauge("certificate_expiry_seconds", help, time.Until(public.SigningCertificate.NotAfter).Seconds(), prometheus.Labels{"use": "idp_signing"})
+		gauge("certificate_expiry_seconds", help, time.Until(public.EncryptionCertificate.NotAfter).Seconds(), prometheus.Labels{"use": "idp_encryption"})
+	}
+}
+
+func asNumber(yes bool) float64 {
+	if yes {
+		return 1
+	}
+	return 0
+}

@@ -1,0 +1,155 @@
+package server
+
+import (
+	"cmp"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/samlark/samlark/engine"
+	"github.com/samlark/samlark/engine/idp"
+	"github.com/samlark/samlark/engine/registry"
+	"github.com/samlark/samlark/server/internal/mdq"
+)
+
+const (
+	idpDocumentClass = "org.apereo.cas.support.saml.services.idp.metadata.SamlIdPMetadataDocument"
+	maxIdPDocument   = 4 << 20
+)
+
+// routeREST serves the other side of CAS's rest:// location.
+func (s *Server) routeREST(e *echo.Echo) {
+	guard := s.require(s.opts.AdminToken, s.opts.RESTToken)
+	e.GET("/rest", s.getRESTDocument, guard)
+	e.GET("/rest/idp", s.getRESTIdP, guard)
+	e.POST("/rest/idp", s.postRESTIdP, guard)
+}
+
+// getRESTDocument answers with MDQ's signed bytes, and the certificate that CAS is to check them against.
+func (s *Server) getRESTDocument(c echo.Context) error {
+	asked := c.QueryParam("entityId")
+	if asked == "" {
+		return badRequest("entityId is required")
+	}
+	answer, err := s.restAnswer(c, asked)
+	if err != nil {
+		return err
+	}
+	defer answer.Release()
+
+	name, _ := json.Marshal(asked)
+	certificate, _ := json.Marshal(string(s.certificatePEM()))
+	out := c.Response()
+	out.Header().Set("Content-Type", echo.MIMEApplicationJSON)
+	fmt.Fprintf(out, `{"id":1,"name":%s,"signature":%s,"value":"`, name, certificate)
+	value := base64.NewEncoder(base64.StdEncoding, out)
+	if _, err := io.Copy(value, answer.Reader()); errors.Join(err, value.Close()) != nil {
+		panic(http.ErrAbortHandler)
+	}
+	_, err = io.WriteString(out, "\"}\n")
+	return err
+}
+
+// restAnswer takes an entityID, as samlark sends it, or a serviceId pattern, as CAS does.
+func (s *Server) restAnswer(c echo.Context, asked string) (*mdq.Answer, error) {
+	ctx, services := c.Request().Context(), s.engine.Registry().Services()
+	var pattern *registry.Service
+	if i := slices.IndexFunc(services, func(each *registry.Service) bool { return each.ServiceID == asked }); i >= 0 {
+		pattern = services[i]
+	} else if pattern = asPattern(asked); pattern == nil || !strings.ContainsAny(asked, `^\*`) && !strings.Contains(asked, ".+") {
+		answer, err := s.answers.One(ctx, asked, nil)
+		if !errors.Is(err, engine.ErrNotFound) || pattern == nil || pattern.Pinned == asked {
+			return answer, err
+		}
+	}
+	if pattern.Pinned != "" {
+		return s.answers.One(ctx, pattern.Pinned, nil)
+	}
+	return s.answers.All(ctx, mdq.Scope{Matching: pattern})
+}
+
+// asPattern reads text as a serviceId, and returns nil if it is not a valid one.
+func asPattern(serviceID string) *registry.Service {
+	definition, _ := json.Marshal(map[string]any{
+		"@class": "org.apereo.cas.support.saml.services.SamlRegisteredService",
+		"id":     1, "name": "rest", "serviceId": serviceID, "metadataLocation": "rest://",
+	})
+	service, err := registry.Parse("rest.json", definition, registry.Options{})
+	if err != nil || strings.Contains(serviceID, "${") {
+		return nil
+	}
+	return service
+}
+
+type idpDocument struct {
+	Class     string `json:"@class"`
+	ID        int64  `json:"id"`
+	AppliesTo string `json:"appliesTo"`
+	idp.Artifacts
+}
+
+// restOwner reads CAS's spelling. A service that samlark does not know may still have artifacts.
+func (s *Server) restOwner(appliesTo string) (idp.Owner, error) {
+	for _, service := range s.engine.Registry().Services() {
+		if owner := s.opts.Owner(service); owner.String() == appliesTo {
+			return owner, nil
+		}
+	}
+	owner, ok := s.opts.ParseOwner(cmp.Or(appliesTo, "CAS"))
+	if !ok {
+		return owner, badRequest("appliesTo must be CAS, or a service's name-id")
+	}
+	return owner, nil
+}
+
+// getRESTIdP falls back to the global document, marked as such, because CAS does not.
+func (s *Server) getRESTIdP(c echo.Context) error {
+	owner, err := s.restOwner(c.QueryParam("appliesTo"))
+	if err != nil {
+		return err
+	}
+	artifacts, err := s.opts.IdP.Sealed(c.Request().Context(), owner)
+	if errors.Is(err, idp.ErrNotFound) && !owner.Global() {
+		owner = idp.Owner{}
+		artifacts, err = s.opts.IdP.Sealed(c.Request().Context(), owner)
+	}
+	if errors.Is(err, idp.ErrNotFound) {
+		return echo.NewHTTPError(http.StatusNotFound, err.Error())
+	}
+	if err != nil {
+		return err
+	}
+	return c.JSON(http.StatusOK, idpDocument{idpDocumentClass, max(owner.ID, 1), owner.String(), artifacts})
+}
+
+func (s *Server) postRESTIdP(c echo.Context) error {
+	var document idpDocument
+	if json.NewDecoder(io.LimitReader(c.Request().Body, maxIdPDocument)).Decode(&document) != nil {
+		return badRequest("the body is not an IdP document in JSON")
+	}
+	owner, err := s.restOwner(document.AppliesTo)
+	if err != nil {
+		return err
+	}
+	ctx := c.Request().Context()
+	err = s.audit(c, "create IdP keys", s.opts.IdP.CreateSealed(ctx, owner, document.Artifacts), "owner", owner.String())
+	switch {
+	case errors.Is(err, idp.ErrExists):
+		return echo.NewHTTPError(http.StatusConflict, err.Error())
+	case errors.Is(err, idp.ErrInvalid):
+		return badRequest(err.Error())
+	case err != nil:
+		return err
+	}
+	if err := s.opts.Announce(ctx, Change{IdP: true}); err != nil {
+		s.log.Warn("other nodes will see the new keys when they next read the store", "error", err)
+	}
+	return c.NoContent(http.StatusCreated)
+}

@@ -1,0 +1,126 @@
+// Package server has samlark's routes: MDQ, the identity provider's metadata,
+// CAS's cache endpoint and REST protocol, the admin API and the console.
+package server
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net/http"
+	"sync/atomic"
+	"time"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/samlark/samlark/engine"
+	"github.com/samlark/samlark/engine/idp"
+	"github.com/samlark/samlark/engine/registry"
+	"github.com/samlark/samlark/server/internal/mdq"
+)
+
+// MDQOptions say how answers are signed, and who gets them.
+type MDQOptions = mdq.Options
+
+// Options configure a [Server].
+type Options struct {
+	Engine *engine.Engine
+	IdP    *idp.Manager
+	// Owner says whose IdP artifacts a service would use.
+	Owner func(*registry.Service) idp.Owner
+	// ParseOwner reads CAS's spelling of an owner.
+	ParseOwner func(appliesTo string) (idp.Owner, bool)
+	// EnsureIdP has Serve generate the identity provider's artifacts into an empty store.
+	EnsureIdP bool
+	// Announce makes a change take effect, on every node.
+	Announce func(context.Context, Change) error
+	MDQ      MDQOptions
+
+	// AdminToken must not be blank. RESTToken opens /rest alone.
+	AdminToken, RESTToken string
+	// SeparateAdmin keeps the admin routes off the public handler.
+	SeparateAdmin bool
+	CASVersion    int
+	Version       string
+	Logger        *slog.Logger
+}
+
+// A Change is something that cached answers do not know of yet.
+type Change struct {
+	engine.Invalidation
+	// IdP means the identity provider's own artifacts, and no service's metadata.
+	IdP bool `json:"idp,omitempty"`
+}
+
+// A Server holds the routes.
+type Server struct {
+	opts    Options
+	engine  *engine.Engine
+	log     *slog.Logger
+	answers *mdq.Service
+	started time.Time
+	// idpProblem is why the identity provider's artifacts could not be checked or made at start.
+	idpProblem atomic.Pointer[error]
+	idpSettled atomic.Bool
+
+	public, admin *echo.Echo
+}
+
+// New makes the routes.
+func New(opts Options) *Server {
+	s := &Server{opts: opts, engine: opts.Engine, log: opts.Logger, started: time.Now()}
+	s.answers = mdq.New(opts.Engine, opts.MDQ, opts.Logger)
+	s.public = s.newEcho()
+	s.admin = s.public
+	if opts.SeparateAdmin {
+		s.admin = s.newEcho()
+	}
+
+	s.routeMDQ(s.public)
+	s.routeIdP(s.public)
+	s.routeREST(s.public)
+	guard := s.require(opts.AdminToken)
+	s.routeActuator(s.admin, guard)
+	s.routeAdmin(s.admin.Group("/admin", guard))
+	s.admin.GET("/metrics", echo.WrapHandler(s.metrics()), guard)
+	return s
+}
+
+// Handler returns the public routes, and the admin routes too unless they are separate.
+func (s *Server) Handler() http.Handler { return s.public }
+
+// Close frees the signed answers.
+func (s *Server) Close() { s.answers.Close() }
+
+func (s *Server) newEcho() *echo.Echo {
+	e := echo.New()
+	e.HTTPErrorHandler = s.sendError
+	e.GET("/healthz", func(c echo.Context) error { return c.String(http.StatusOK, "ok\n") })
+	e.GET("/readyz", func(c echo.Context) error {
+		if !s.ready() {
+			return c.String(http.StatusServiceUnavailable, "loading\n")
+		}
+		return c.String(http.StatusOK, "ready\n")
+	})
+	return e
+}
+
+func (s *Server) ready() bool { return s.engine.Ready() && (!s.opts.EnsureIdP || s.idpSettled.Load()) }
+
+// sendError gives every failure one shape. An open route must return an
+// *echo.HTTPError, as any other error's text is sent as it is.
+func (s *Server) sendError(err error, c echo.Context) {
+	status, message := http.StatusServiceUnavailable, any(err.Error())
+	var stated *echo.HTTPError
+	switch {
+	case errors.As(err, &stated):
+		status, message = stated.Code, stated.Message
+	case errors.Is(err, engine.ErrNotFound):
+		status = http.StatusNotFound
+	}
+	if !c.Response().Committed {
+		c.Response().Header().Set("X-Content-Type-Options", "nosniff")
+		_ = c.JSON(status, map[string]any{"error": message})
+	}
+}
+
+func badRequest(message string) error { return echo.NewHTTPError(http.StatusBadRequest, message) }
