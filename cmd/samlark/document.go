@@ -1,0 +1,110 @@
+package main
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	httpbuiltin "github.com/samlark/samlark/builtins/http"
+	"github.com/samlark/samlark/engine/metadata"
+	"github.com/samlark/samlark/engine/script"
+	"github.com/samlark/samlark/internal/buildinfo"
+	"github.com/samlark/samlark/internal/redact"
+)
+
+const downloadTimeout = 10 * time.Minute
+
+func isURL(location string) bool {
+	lower := strings.ToLower(location)
+	return strings.HasPrefix(lower, "http://") || strings.HasPrefix(lower, "https://")
+}
+
+// download fetches a URL that the user typed.
+func download(ctx context.Context, client *httpbuiltin.Client, address string) (*script.Body, error) {
+	grants := script.Grants{Unlisted: true}
+	if parsed, err := url.Parse(address); err == nil {
+		grants.Hosts = []string{parsed.Host}
+	}
+	call := &script.Call{Context: ctx, Grants: grants, Logger: slog.New(slog.DiscardHandler), Fresh: time.Now(), Footprint: new(script.Footprint)}
+	return client.Get(call, address)
+}
+
+// A workspace reads documents with no config, and keeps large ones in a temporary folder.
+type workspace struct {
+	dir    string
+	client *httpbuiltin.Client
+}
+
+func newWorkspace() (*workspace, error) {
+	dir, err := os.MkdirTemp("", "samlark-")
+	if err != nil {
+		return nil, err
+	}
+	client, err := httpbuiltin.New(httpbuiltin.Options{
+		CacheDir: dir, Timeout: downloadTimeout, UserAgent: "samlark/" + buildinfo.Version(), Progress: newProgress(os.Stderr),
+	})
+	if err != nil {
+		_ = os.RemoveAll(dir)
+		return nil, err
+	}
+	return &workspace{dir, client}, nil
+}
+
+func (w *workspace) close() {
+	w.client.Close()
+	_ = os.RemoveAll(w.dir)
+}
+
+// open takes a file, a URL, or "-" for standard input.
+func (w *workspace) open(ctx context.Context, location string) (io.ReadCloser, error) {
+	switch {
+	case location == "-":
+		return io.NopCloser(os.Stdin), nil
+	case !isURL(location):
+		return os.Open(location)
+	}
+	body, err := download(ctx, w.client, location)
+	if err != nil {
+		return nil, err
+	}
+	return body.Open()
+}
+
+// parse reads a document. Its entities can be read until the workspace is closed, unless indexOnly is set.
+func (w *workspace) parse(ctx context.Context, location string, indexOnly bool) (*metadata.Document, error) {
+	content, err := w.open(ctx, location)
+	if err != nil {
+		return nil, err
+	}
+	defer content.Close()
+	opts := metadata.Options{Name: shownName(location), IndexOnly: indexOnly}
+	if !indexOnly {
+		opts.File = filepath.Join(w.dir, rand.Text())
+	}
+	return metadata.Parse(ctx, content, opts)
+}
+
+func shownName(location string) string {
+	if isURL(location) {
+		return redact.URL(location)
+	}
+	return location
+}
+
+func readKeys(file string) (keys metadata.Keys, err error) {
+	content, err := os.ReadFile(file)
+	if err != nil {
+		return keys, err
+	}
+	if keys, err = metadata.ParseKeys(content); err != nil {
+		return keys, fmt.Errorf("%s: %w", file, err)
+	}
+	return keys, nil
+}

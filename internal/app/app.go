@@ -1,0 +1,150 @@
+// Package app wires a config to the engine, the stores and the identity
+// provider's keys. The commands and the library both start here.
+package app
+
+import (
+	"cmp"
+	"errors"
+	"log/slog"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+	"time"
+
+	httpbuiltin "github.com/samlark/samlark/builtins/http"
+	"github.com/samlark/samlark/engine"
+	"github.com/samlark/samlark/engine/idp"
+	"github.com/samlark/samlark/engine/registry"
+	"github.com/samlark/samlark/engine/script"
+	"github.com/samlark/samlark/internal/buildinfo"
+	"github.com/samlark/samlark/internal/config"
+	"github.com/samlark/samlark/scripts"
+	"github.com/samlark/samlark/stores/catalog"
+)
+
+// Options are what a config does not say.
+type Options struct {
+	Logger *slog.Logger
+	// Sandbox runs the operator's scripts in worker processes. The program must call script.RunWorker.
+	Sandbox bool
+	// Scratch keeps the engine and its downloads out of the data folder, so that no last good copy hides a fault.
+	Scratch bool
+	// Testing gives scripts the assert module.
+	Testing bool
+	// Modules are further builtins.
+	Modules []*script.Module
+	// Progress is told of downloads.
+	Progress func(origin string, done, total int64, finished bool)
+	Now      func() time.Time
+}
+
+// An App is one opened config. It has connected to nothing yet.
+type App struct {
+	Config *config.Config
+	Log    *slog.Logger
+	Stores *catalog.Catalog
+	HTTP   *httpbuiltin.Client
+	Engine *engine.Engine
+	// API is all that scripts can call.
+	API script.API
+	// IdP opens the identity provider's own artifacts on first use.
+	IdP func() (*idp.Manager, error)
+
+	closers []func() error
+}
+
+// Open wires the parts. The caller must close the app.
+func Open(cfg *config.Config, opts Options) (_ *App, err error) {
+	a := &App{Config: cfg, Log: cmp.Or(opts.Logger, slog.New(slog.DiscardHandler)), Stores: catalog.New(cfg.Stores)}
+	a.IdP = sync.OnceValues(a.openIdP)
+	a.OnClose(a.Stores.Close)
+	defer func() {
+		if err != nil {
+			_ = a.Close()
+		}
+	}()
+
+	dataDir := cfg.Data
+	if opts.Scratch {
+		if dataDir, err = os.MkdirTemp("", "samlark-"); err != nil {
+			return nil, err
+		}
+		a.OnClose(func() error { return os.RemoveAll(dataDir) })
+	}
+	if a.HTTP, err = a.openHTTP(dataDir, opts); err != nil {
+		return nil, err
+	}
+	a.OnClose(func() error { a.HTTP.Close(); return nil })
+
+	builtins := a.builtins()
+	builtins.Modules = append(builtins.Modules, opts.Modules...)
+	a.API = engine.ScriptAPI(builtins)
+	a.Engine, err = engine.New(engine.Options{
+		ServicesDir: cfg.Services,
+		Registry:    a.RegistryOptions(),
+		Scripts: script.Options{
+			Builtins: scripts.Files, Dir: cfg.Scripts, API: builtins, Secrets: cfg.Secrets(), Logger: a.Log,
+			Timeout: cfg.Sandbox.Timeout, Memory: int64(cfg.Sandbox.Memory), Sandbox: opts.Sandbox, Testing: opts.Testing,
+		},
+		Sandbox: script.Grants{
+			Hosts: cfg.Sandbox.Hosts, Stores: cfg.Sandbox.Stores,
+			// json:// names this file without saying so, and an ejected script must still reach it.
+			Files: append(slices.Clip(cfg.Sandbox.Files), filepath.Join(cfg.Dir, "saml-sp-metadata.json")),
+		},
+		Properties: a.properties(),
+		DataDir:    dataDir,
+		Lifetime:   cfg.Cache.Expiration,
+		MaxStale:   cfg.Cache.MaxStale,
+		RefuseWeak: cfg.Trust.RefuseWeak,
+		Fetch:      a.HTTP.Get,
+		Sweep:      a.HTTP.Sweep,
+		Logger:     a.Log,
+		Now:        opts.Now,
+	})
+	if err != nil {
+		return nil, err
+	}
+	a.OnClose(func() error { a.Engine.Close(); return nil })
+	return a, nil
+}
+
+// RegistryOptions are what service definitions are read with.
+func (a *App) RegistryOptions() registry.Options {
+	return registry.Options{BaseDir: a.Config.Dir, Properties: a.Config.CAS.SystemProperties}
+}
+
+func (a *App) openHTTP(dataDir string, opts Options) (*httpbuiltin.Client, error) {
+	settings := a.Config.HTTP
+	var credentials []httpbuiltin.Credential
+	for _, c := range settings.Credentials {
+		credentials = append(credentials, httpbuiltin.Credential{URL: c.URL, Username: c.Username, Password: c.Password, Token: c.Token})
+	}
+	return httpbuiltin.New(httpbuiltin.Options{
+		CacheDir: filepath.Join(dataDir, "cache", "http"), CAFile: settings.CAFile, Proxy: settings.Proxy, Timeout: settings.Timeout,
+		UserAgent: "samlark/" + buildinfo.Version(), Credentials: credentials, Stores: a.Stores, Progress: opts.Progress,
+	})
+}
+
+func (a *App) properties() map[string]any {
+	own := a.Config.IdP
+	properties := map[string]any{
+		"idp": map[string]any{"entityId": own.EntityID, "baseUrl": own.BaseURL, "scope": own.Scope, "location": own.Location},
+	}
+	maps.Copy(properties, a.Config.Properties)
+	return properties
+}
+
+// OnClose adds a step to Close. The last added runs first.
+func (a *App) OnClose(closer func() error) { a.closers = append(a.closers, closer) }
+
+// Close ends all work and connections.
+func (a *App) Close() error {
+	var failures []error
+	for _, closer := range slices.Backward(a.closers) {
+		failures = append(failures, closer())
+	}
+	a.closers = nil
+	return errors.Join(failures...)
+}

@@ -1,0 +1,71 @@
+package app
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+
+	"github.com/samlark/samlark/engine/metadata"
+	"github.com/samlark/samlark/internal/atomicfile"
+	"github.com/samlark/samlark/internal/buildinfo"
+	"github.com/samlark/samlark/server"
+	"github.com/samlark/samlark/stores"
+)
+
+// Server makes the routes, and the admin token and the MDQ key if there are none yet.
+func (a *App) Server() (*server.Server, error) {
+	cfg := a.Config
+	token, err := a.adminToken()
+	if err != nil {
+		return nil, err
+	}
+	key, certificate, err := a.mdqKey()
+	if err != nil {
+		return nil, err
+	}
+	signer, err := metadata.NewSigner(key, certificate)
+	if err != nil {
+		return nil, err
+	}
+	manager, err := a.IdP()
+	if err != nil {
+		return nil, err
+	}
+	return server.New(server.Options{
+		Engine: a.Engine, IdP: manager, Owner: a.Owner, ParseOwner: stores.ParseOwner, Announce: a.Announce, Logger: a.Log, Version: buildinfo.Version(),
+		EnsureIdP:  cfg.IdP.EntityID != "",
+		AdminToken: token, RESTToken: cfg.Admin.RestToken, CASVersion: cfg.CAS.Version,
+		SeparateAdmin: cfg.Admin.Listen != "",
+		MDQ: server.MDQOptions{
+			Signer: signer, Certificate: certificate, Token: cfg.MDQ.Token, SignUnverified: cfg.MDQ.SignUnverified,
+			Validity: cfg.MDQ.Validity, CacheDuration: cfg.MDQ.CacheDuration, ScratchDir: filepath.Join(cfg.Data, "cache"),
+		},
+	}), nil
+}
+
+// Serve runs the server until ctx ends. Once it listens, it tells started of the public and the admin address.
+func (a *App) Serve(ctx context.Context, started func(public, admin string)) error {
+	cfg := a.Config
+	routes, err := a.Server()
+	if err != nil {
+		return err
+	}
+	defer routes.Close()
+	listeners, err := server.Listen(cfg.Listen, cfg.Admin.Listen, cfg.TLS.Certificate, cfg.TLS.Key, a.Log)
+	if err != nil {
+		return err
+	}
+	a.Start(true)
+	if err := atomicfile.WriteCache(a.addressFile(), []byte(listeners.AdminURL()+"\n")); err != nil {
+		a.Log.Warn("commands will not find this server to tell it of changes", "error", err)
+	}
+	defer os.Remove(a.addressFile())
+	started(listeners.PublicURL(), listeners.AdminURL())
+	return routes.Serve(ctx, listeners)
+}
+
+// addressFile tells commands where the server of this data folder listens.
+func (a *App) addressFile() string { return filepath.Join(a.Config.Data, "server.url") }
+
+// Start begins the background work of a long-lived process.
+func (a *App) Start(preload bool) { a.Engine.Start(preload) }
