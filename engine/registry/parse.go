@@ -99,25 +99,24 @@ type reader struct {
 	broken bool
 }
 
-func (r *reader) report(field, message, fix string) *Problem {
-	s := r.service
-	problem := s.problem(field, field+": "+message, fix)
-	if problem.Line == 0 {
-		outer, _, _ := strings.Cut(field, ".")
-		problem.Line = s.Line(outer)
-	}
-	s.problems = append(s.problems, problem)
-	return &problem
+// problem places a field on its line, or else on that of the field that holds it.
+func (r *reader) problem(field, message, fix string) Problem {
+	problem := r.service.problem(field, field+": "+message, fix)
+	outer, _, _ := strings.Cut(field, ".")
+	problem.Line = cmp.Or(problem.Line, r.service.Line(outer))
+	return problem
 }
 
 func (r *reader) fault(field, message, fix string) {
-	r.firstFault = cmp.Or(r.firstFault, r.report(field, message, fix))
-	r.service.Fault = r.firstFault
+	problem := r.problem(field, message, fix)
+	r.firstFault = cmp.Or(r.firstFault, &problem)
+	r.service.Fault, r.service.problems = r.firstFault, append(r.service.problems, problem)
 }
 
 func (r *reader) warn(field, message, fix string) {
-	r.report(field, message, fix)
-	r.service.problems[len(r.service.problems)-1].Warning = true
+	problem := r.problem(field, message, fix)
+	problem.Warning = true
+	r.service.problems = append(r.service.problems, problem)
 }
 
 func (r *reader) read(root object) {

@@ -212,6 +212,7 @@ cas.server.scope=test.example.org`),
 		"services/json.json":                 service("3", "json://"),
 		"services/jdbc.json":                 service("4", "jdbc://"),
 		"services/copied.json":               service("5", "file:/etc/cas/saml/copied.xml,/nowhere/sp.xml"),
+		"services/url.json":                  service("6", "https://cas:a,hunter2@md.example.org/sp.xml"),
 		"services/broken.json":               "{",
 	})
 	r.wantLeft(t,

@@ -103,7 +103,7 @@ func (m *importer) reviewServices() {
 	}
 }
 
-// reviewSource reports whether the location is a store or a script, and so no list of files.
+// reviewSource reports whether the location is a store, a URL or a script, and so no list of files.
 func (m *importer) reviewSource(field *property, location string) bool {
 	scheme, _, _ := strings.Cut(location, "://")
 	if strings.HasPrefix(scheme, "http") && strings.HasSuffix(location, ".git") {
@@ -121,7 +121,8 @@ func (m *importer) reviewSource(field *property, location string) bool {
 			m.leave(field, "it reads the "+scheme+" store, for which CAS's settings give no server that samlark can use", "add stores."+scheme+" to samlark.yaml")
 		}
 	default:
-		return false
+		// What follows a comma in a URL is no path, and may be part of a password.
+		return scheme != location && !strings.EqualFold(scheme, "file") && scheme != "classpath" && !strings.Contains(scheme, ",")
 	}
 	return true
 }
