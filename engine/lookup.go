@@ -79,6 +79,10 @@ func (l lookup) entity(entityID string) (Entity, error) {
 	matched := false
 	for _, service := range l.catalog.Match(entityID) {
 		s := l.catalog.byService[service]
+		if errors.Is(service.Fault, registry.ErrMatchTimeout) {
+			// Nobody knows whether this service was to answer or refuse, so no later one may.
+			return Entity{}, couldNotResolve(entityID, append(failures, inService(service, service.Fault)))
+		}
 		if l.only != nil && s != l.only {
 			continue
 		}

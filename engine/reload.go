@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"log/slog"
 	"maps"
 	"os"
 	"path/filepath"
@@ -206,7 +207,8 @@ func (e *Engine) reloadServices() {
 
 	for _, problem := range next.Problems() {
 		if first || !slices.Contains(old.Problems(), problem) {
-			e.log.Error("service definition has a problem", "file", e.shortPath(problem.File), "line", problem.Line, "error", problem.Message)
+			e.log.Log(e.ctx, pick(problem.Warning, slog.LevelWarn, slog.LevelError), "service definition has a problem",
+				"file", e.shortPath(problem.File), "line", problem.Line, "error", problem.Message)
 		}
 	}
 	if !first && len(successors)+len(retired) > 0 {
