@@ -7,7 +7,10 @@ def supports(registeredService):
 def run(registeredService, config, properties, criteria, logger):
     named = registeredService.metadataLocation.strip().removeprefix("json://")
     path = config.path(named if named.endswith((".json", ".hjson")) else "saml-sp-metadata.json")
-    entries = json.decode(fs.read(path), lenient = True)
+    decoded = attempt(json.decode, fs.read(path), lenient = True)
+    if decoded.error:
+        fail("%s: %s" % (path, decoded.error))
+    entries = decoded.value
     if type(entries) != "dict":
         fail("%s must hold an object with an entry for each serviceId" % path)
 

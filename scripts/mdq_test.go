@@ -1,0 +1,63 @@
+package scripts_test
+
+import "testing"
+
+func TestMDQRequest(t *testing.T) {
+	const awkward = "urn:blue/green+light%?#é"
+	server := serve(t, 200, metadataOf(awkward, "1"))
+	d := deploy(t, server.withPassword()+"/entities/{0}")
+	d.wantVersion(awkward, "1")
+	d.wantVersion(awkward, "1")
+	request := server.last(t)
+	if want := "/entities/urn%3Ablue%2Fgreen%2Blight%25%3F%23%C3%A9"; request.RequestURI != want || len(server.asked()) != 1 {
+		t.Errorf("%d requests, the last for %s; want one for %s", len(server.asked()), request.RequestURI, want)
+	}
+	if _, password, _ := request.BasicAuth(); password != "s3cret" || request.Header.Get("Accept") != "application/samlmetadata+xml" {
+		t.Errorf("headers %v", request.Header)
+	}
+	d.refresh()
+	d.wantVersion(awkward, "1")
+	if server.last(t).Header.Get("If-None-Match") == "" {
+		t.Error("the repeat request was not conditional")
+	}
+
+	server.set(404, "")
+	d.wantAbsent("a b")
+	if got := server.last(t).RequestURI; got != "/entities/a%20b" {
+		t.Errorf("asked for %s", got)
+	}
+}
+
+func TestMDQKeepsAnEntityThroughFailuresAndDropsItOn404(t *testing.T) {
+	server := serve(t, 200, metadataOf(wiki, "1"))
+	d := deploy(t, server.withPassword()+"/entities/{0}")
+	d.wantVersion(wiki, "1")
+	d.wantFailure(portal, "another entity")
+	for status, body := range map[int]string{503: "", 401: "", 200: metadataOf(portal, "1")} {
+		server.set(status, body)
+		d.refresh()
+		d.wantVersion(wiki, "1")
+		d.wantFailure("urn:never-seen", server.URL)
+	}
+	server.set(404, "")
+	d.refresh()
+	d.wantAbsent(wiki)
+}
+
+func TestMDQServersInTurn(t *testing.T) {
+	at := func(status int, body string) string { return serve(t, status, body).URL + "/entities/{0}" }
+	absent, failing, holding := at(404, ""), at(500, ""), at(200, metadataOf(wiki, "1"))
+	deploy(t, absent+","+failing+", "+at(200, "<html/>")+","+holding).wantVersion(wiki, "1")
+	deploy(t, absent+","+absent).wantAbsent(wiki)
+	deploy(t, absent+","+failing).wantFailure(wiki, "500")
+}
+
+func TestMDQByHash(t *testing.T) {
+	server := serve(t, 200, metadataOf(wiki, "1"))
+	d := deploy(t, server.URL+"/entities/{0}")
+	d.wantVersion("{sha1}"+sha1Of(wiki), "1")
+	if got, want := server.asked()[0].RequestURI, "/entities/%7Bsha1%7D"+sha1Of(wiki); got != want {
+		t.Errorf("asked for %s, want %s", got, want)
+	}
+	d.wantFailure("{sha1}"+sha1Of(portal), "another entity")
+}
