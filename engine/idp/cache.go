@@ -100,8 +100,8 @@ func (c *cache) read(ctx context.Context, owner Owner, e *entry, r *reading, las
 	failure := ""
 	if !r.answer.settled() {
 		failure = r.answer.err.Error()
-		// "Has none" outlasts an outage, but not a document that is there and unusable.
-		if last.held != nil || last.settled() && !reached {
+		// That a service falls back outlasts an outage, but not an unusable document of its own.
+		if last.held != nil || last.settled() && !reached && !owner.Global() {
 			r.answer = last
 		}
 	}

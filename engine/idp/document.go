@@ -9,6 +9,8 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+
+	"github.com/samlark/samlark/internal/redact"
 )
 
 // Public is what anyone may know of an identity provider. It is shared: do not change it.
@@ -185,7 +187,7 @@ func parseCertificate(text string) (first *x509.Certificate, asPEM string, err e
 	return first, asPEM, nil
 }
 
-func holdsPrivateKey(text string) bool { return strings.Contains(text, "PRIVATE KEY-----") }
+func holdsPrivateKey(text string) bool { return redact.HasPrivateKey([]byte(text)) }
 
 func sameKey(a, b crypto.PublicKey) bool {
 	key, ok := a.(interface{ Equal(crypto.PublicKey) bool })

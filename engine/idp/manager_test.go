@@ -45,7 +45,12 @@ func TestAServiceFallsBackOnlyIfItVerifiablyHasNothing(t *testing.T) {
 	wantError(t, errorOf(r.Public(ctx, partial)), `"partial-8" in the jdbc store: it is incomplete: no signingKey`)
 	r.store.onLoad = func(idp.Owner) error { return errDown }
 	wantIs(t, errorOf(r.Public(ctx, idp.Owner{Name: "unseen", ID: 9})), errDown)
-	wantIs(t, errorOf(newRig(t, nil).Public(ctx, wiki)), idp.ErrNotFound)
+
+	empty := newRig(t, nil)
+	wantIs(t, errorOf(empty.Public(ctx, wiki)), idp.ErrNotFound)
+	empty.store.onLoad = r.store.onLoad
+	empty.Invalidate()
+	wantIs(t, errorOf(empty.Public(ctx, wiki)), errDown)
 }
 
 func TestArtifactsThatDisagreeAreRefused(t *testing.T) {
