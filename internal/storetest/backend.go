@@ -113,7 +113,7 @@ func (s suite) whileDown(check func()) {
 	check()
 }
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)

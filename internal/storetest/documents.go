@@ -24,6 +24,7 @@ func Run(t *testing.T, backend Backend) {
 		t.Run("keeps awkward names apart", s.awkwardNames)
 		t.Run("keeps every byte", s.keepsBytes)
 		t.Run("takes racing puts", s.racingPuts)
+		t.Run("serves what was put", s.servesPuts)
 	}
 	if s.lacks(Listing) {
 		t.Run("says that it cannot list", s.cannotList)
@@ -32,6 +33,10 @@ func Run(t *testing.T, backend Backend) {
 		t.Run("lists what CAS stored", s.listsCAS)
 	}
 	t.Run("fails while down, and recovers", s.down)
+	t.Run("serves what CAS stored", s.servesCAS)
+	t.Run("skips and names bad documents", s.skipsBadDocuments)
+	t.Run("serves the last good copy while down", s.servesWhileDown)
+	t.Run("hides the IdP's keys from scripts", s.hidesKeys)
 }
 
 // entityOf is the entity that a test's document of this name describes.
