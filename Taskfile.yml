@@ -1,0 +1,46 @@
+version: "3"
+
+tasks:
+  build:
+    desc: Build bin/samlark
+    cmds:
+      - go build -o bin/samlark{{exeExt}} ./cmd/samlark
+
+  test:
+    desc: Run the tests; those that need a server or tool that is not installed are skipped
+    cmds:
+      - go test ./... {{.CLI_ARGS}}
+
+  lint:
+    desc: Check formatting, go.mod, types and style
+    cmds:
+      - test -z "$(gofmt -l . | tee /dev/stderr)"
+      - go mod tidy -diff
+      - go vet ./...
+      - golangci-lint run
+
+  bench:
+    desc: Measure samlark beside its peers; "task bench -- -slow" adds the slow ones
+    cmds:
+      - go test -run '^$' -bench . -benchtime 1x -timeout 0 ./internal/bench {{.CLI_ARGS}}
+      - go test -run '^$' -bench . -p 1 ./engine/script ./engine/registry ./stores/sql ./internal/e2e/cluster
+
+  fuzz:
+    desc: Run each fuzz target for TIME (default 10m)
+    cmds:
+      - |
+        for package in $(grep -rl --include='*_test.go' '^func Fuzz' . | xargs -n1 dirname | sort -u); do
+          for target in $(go test -list '^Fuzz' "$package" | grep '^Fuzz'); do
+            go test -run '^$' -fuzz "^$target\$" -fuzztime {{.TIME | default "10m"}} "$package"
+          done
+        done
+
+  release:
+    desc: Build static archives and their checksums into dist
+    cmds:
+      - go run ./internal/release {{.CLI_ARGS}}
+
+  ci:
+    desc: Install every test server and tool on Debian 12, as root, and run all checks
+    cmds:
+      - bash .ci/run

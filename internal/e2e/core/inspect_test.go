@@ -1,0 +1,97 @@
+package core
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/samlark/samlark/internal/samltest"
+	"github.com/samlark/samlark/internal/sitetest"
+	"github.com/samlark/samlark/internal/testkit"
+)
+
+const (
+	alpha = "https://alpha.example.org/sp"
+	beta  = "https://beta.example.org/sp"
+)
+
+func sp(entityID, mark string) string { return samltest.SP(entityID, "https://acs.example.org/"+mark) }
+
+func decode[T any](t *testing.T, text string) (value T) {
+	t.Helper()
+	if err := json.Unmarshal([]byte(text), &value); err != nil {
+		t.Fatalf("%v in %.500s", err, text)
+	}
+	return value
+}
+
+func contains(t *testing.T, text string, wants ...string) {
+	t.Helper()
+	for _, want := range wants {
+		if !strings.Contains(text, want) {
+			t.Errorf("no %q in:\n%.3000s", want, text)
+		}
+	}
+}
+
+func TestInspectAgreesWithTheCorpus(t *testing.T) {
+	rows := strings.Split(strings.TrimSpace(testkit.Read(t, testkit.Shared(t, "corpus", "EXPECTED.tsv"))), "\n")
+	site := sitetest.New(t, "")
+	for _, line := range rows[1:] {
+		row := map[string]string{}
+		for i, name := range strings.Split(rows[0], "\t") {
+			row[name] = strings.Split(line, "\t")[i]
+		}
+		args := []string{"inspect", testkit.Shared(t, "corpus", row["file"]), "--at", "2005-01-01T00:00:00Z"}
+		if row["cert"] != "-" {
+			args = append(args, "--cert", testkit.Shared(t, "corpus", row["cert"]))
+		}
+		code := 0
+		if row["signature"] == "invalid" {
+			code = 1
+		}
+		got := decode[struct {
+			Root, Signature string
+			Entities        int
+			ValidUntil      time.Time
+		}](t, site.Expect(code, append(args, "--json")...).Stdout)
+		until, _ := time.Parse(time.RFC3339, row["valid_until"])
+		if got.Root != row["root"] || got.Signature != row["signature"] || fmt.Sprint(got.Entities) != row["distinct_entity_ids"] || !got.ValidUntil.Equal(until) {
+			t.Errorf("%s: got %+v", line, got)
+		}
+		first, _, _ := strings.Cut(site.Expect(code, append(args, "--list")...).Stdout, "\n")
+		if want := map[int]string{0: row["first_entity_id"]}[code]; first != want {
+			t.Errorf("%s: the first entityID is %q, want %q", row["file"], first, want)
+		}
+	}
+}
+
+func TestInspect(t *testing.T) {
+	site, signer := sitetest.New(t, ""), samltest.NewSigner(t)
+	feed := samltest.Aggregate(`validUntil="2040-01-01T00:00:00Z"`, sp(alpha, "1"), sp(beta, "1"), sp(beta, "2"))
+	site.Write("plain.xml", feed)
+	site.Write("signed.xml", signer.Sign(t, feed))
+	site.Write("cut.xml", feed[:len(feed)/2])
+	site.Write("signer.pem", signer.CertPEM)
+	origin := httptest.NewServer(http.FileServer(http.Dir(site.Dir)))
+	defer origin.Close()
+
+	result := site.Expect(0, "inspect", origin.URL+"/signed.xml")
+	contains(t, result.Stdout, "unchecked", "2 (2 SP, 0 IdP)")
+	contains(t, result.Stderr, "warning", beta)
+	contains(t, site.Expect(0, "inspect", "signed.xml", "--cert", "signer.pem", "--entity", beta).Stdout, "org/1", `validUntil="2040-01-01T00:00:00Z"`)
+	contains(t, site.Expect(1, "inspect", "plain.xml", "--cert", "signer.pem", "--json").Stdout, `"signature": "none"`)
+	contains(t, site.Expect(1, "inspect", "signed.xml", "--cert", "data/mdq.crt", "--json").Stdout, `"signature": "invalid"`)
+	contains(t, site.Expect(1, "inspect", "plain.xml", "--at", "2041-01-01T00:00:00Z").Stderr, "plain.xml", "expired")
+	contains(t, site.Expect(1, "inspect", "cut.xml").Stderr, "cut.xml:")
+	contains(t, site.Expect(1, "inspect", origin.URL+"/").Stderr, origin.URL)
+	site.Expect(1, "inspect", "plain.xml", "--cert", "")
+	site.Expect(3, "inspect", "plain.xml", "--entity", "urn:unknown")
+	if printed := site.Expect(1, "inspect", "plain.xml", "--cert", "signer.pem", "--entity", alpha).Stdout; printed != "" {
+		t.Errorf("an entity that is not verified was printed: %s", printed)
+	}
+}
