@@ -8,11 +8,14 @@ def run(registeredService, config, properties, criteria, logger):
         "mongodb",
         filter = {"value": {"$exists": True}},
         fields = ["name", "value", "signature"],
-        bodies = ["value", "signature"],
+        bodies = ["value"],
     )
 
-    # CAS does not keep names unique, so the id goes into each document's name.
     return [
-        config.resolver(document.value or "", certificate = document.signature, name = "%s (id %s)" % (document.name, document["_id"]))
+        config.resolver(
+            document.value or "",
+            certificate = str(document.signature or ""),  # One of an odd type fails only its own document.
+            name = "%s (id %s)" % (document.name, document["_id"]),  # CAS does not keep names unique.
+        )
         for document in documents
     ]
