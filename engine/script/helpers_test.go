@@ -84,13 +84,12 @@ func load(t testing.TB, library *script.Library, path string) *script.Script {
 	return s
 }
 
-func wantError(t testing.TB, err error, pattern string) *script.Error {
+func wantError(t testing.TB, err error, pattern string) {
 	t.Helper()
-	failure, ok := errors.AsType[*script.Error](err)
+	_, ok := errors.AsType[*script.Error](err)
 	if !ok || !regexp.MustCompile(pattern).MatchString(err.Error()) {
 		t.Fatalf("got error %v (%T), want a *script.Error matching %q", err, err, pattern)
 	}
-	return failure
 }
 
 func wantResult(t testing.TB, s *script.Script, want any, args ...any) {

@@ -25,7 +25,8 @@ func TestErrorsPointAtTheAuthorsLine(t *testing.T) {
 				"// Größe\ntype N = number\nexport function check(n: N) {\n    throw new Error('two\\nlines')\n}"),
 		})
 		_, err := load(t, f.Library, f.path("main"+ext)).Call(nil, "run")
-		failure := wantError(t, err, `check\.\w+:4:\d+: two lines$`)
+		wantError(t, err, `check\.\w+:4:\d+: two lines$`)
+		failure, _ := errors.AsType[*script.Error](err)
 		trace := regexp.MustCompile(`:\d+: `).ReplaceAllString(failure.Backtrace, " ")
 		if want := f.path("lib/check"+ext) + ":4 in check\n" + f.path("main"+ext) + ":5 in run"; trace != want {
 			t.Errorf("got backtrace\n%s\nwant\n%s", trace, want)

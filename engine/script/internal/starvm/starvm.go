@@ -95,8 +95,7 @@ func (l *Language) Prepare(run *vm.Run, entry string, code vm.Code) (vm.Program,
 	defer done()
 
 	loaded := map[string]*program{}
-	var execute func(name string) (*program, error)
-	execute = func(name string) (*program, error) {
+	execute := func(name string) (*program, error) {
 		if loaded[name] != nil {
 			return loaded[name], nil
 		}
