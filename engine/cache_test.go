@@ -201,7 +201,7 @@ func TestBadInputLeavesTheLastGoodCopy(t *testing.T) {
 		"an HTML page": "<!DOCTYPE html><html><body>Maintenance</body></html>",
 		"unsigned":     next,
 		"wrong key":    samltest.NewSigner(t).Sign(t, next),
-		"changed":      strings.Replace(signer.Sign(t, next), "org/2", "org/3", 1),
+		"changed":      strings.Replace(signer.Sign(t, next), `org/2"`, `org/3"`, 1),
 		"expired":      signer.Sign(t, dated("2026-03-01", "2", `validUntil="2020-01-01T00:00:00Z"`)),
 		"older":        signer.Sign(t, dated("2026-01-01", "2", "")),
 	} {

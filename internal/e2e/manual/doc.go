@@ -1,0 +1,2 @@
+// Package manual tests the examples and links of the README and the docs.
+package manual
