@@ -29,13 +29,20 @@ func TestGzip(t *testing.T) {
 	}
 }
 
+// judgingEarly lets small samples meet the real limit on the ratio.
+func judgingEarly(t *testing.T, cacheDir string) *Client {
+	client := newClient(t, Options{CacheDir: cacheDir})
+	client.limits.ratioAfter = 1 << 20
+	return client
+}
+
 func TestARepetitiveAggregateIsNoBomb(t *testing.T) {
 	var aggregate strings.Builder
-	for i := 0; aggregate.Len() < 20<<20; i++ {
+	for i := 0; aggregate.Len() < 2<<20; i++ {
 		fmt.Fprintf(&aggregate, `<EntityDescriptor entityID="https://sp%d.example.org">%s</EntityDescriptor>`, i, strings.Repeat("<Same/>", 400))
 	}
 	server := serve(t, encoded("gzip", gzipped(aggregate.String())))
-	wantText(t, newClient(t, Options{CacheDir: t.TempDir()}), laxCall(t), server.URL, aggregate.String())
+	wantText(t, judgingEarly(t, t.TempDir()), laxCall(t), server.URL, aggregate.String())
 }
 
 func TestBadBodies(t *testing.T) {
@@ -58,14 +65,14 @@ func TestBadBodies(t *testing.T) {
 		}, "truncated"},
 		"short gzip":     {encoded("gzip", packed[:len(packed)-4]), "truncated"},
 		"wrong checksum": {encoded("gzip", packed[:len(packed)-8]+"12345678"), "damaged"},
-		"bomb":           {encoded("gzip", gzipped(strings.Repeat("\x00", 40<<20))), "bomb"},
+		"bomb":           {encoded("gzip", gzipped(strings.Repeat("\x00", 4<<20))), "bomb"},
 		"unknown coding": {encoded("br", "a"), "not asked for"},
 		"partial":        {answer(206, "a"), "only a part"},
 		"declared huge":  {declared(1<<40, ""), "larger than the limit"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			dir := t.TempDir()
-			wantFailure(t, newClient(t, Options{CacheDir: dir}), laxCall(t), serve(t, c.handler).URL, c.want)
+			wantFailure(t, judgingEarly(t, dir), laxCall(t), serve(t, c.handler).URL, c.want)
 			if left, _ := os.ReadDir(dir); len(left) > 0 {
 				t.Errorf("left behind: %v", left)
 			}
