@@ -91,7 +91,7 @@ func newRig(t *testing.T, stored map[idp.Owner]idp.Artifacts) *rig {
 	r := &rig{dir: t.TempDir(), log: &bytes.Buffer{}}
 	r.store = &faulty{Store: file.Open(r.dir)}
 	for owner, artifacts := range stored {
-		check(t, r.store.Store.Create(ctx, owner, artifacts))
+		check(t, r.store.Create(ctx, owner, artifacts))
 	}
 	r.Manager = r.node(settings(), r.log)
 	return r
