@@ -114,8 +114,10 @@ func logMethod(name string, level slog.Level) script.Func {
 				attrs = append(attrs, slog.String(key, value))
 				traced += fmt.Sprintf(" %s=%q", key, value)
 			}
-			// The group keeps a script's fields from posing as the server's.
-			call.Logger.Log(call.Context, level, message, slog.Group("fields", attrs...))
+			if r.trial == nil {
+				// The group keeps a script's fields from posing as the server's.
+				call.Logger.Log(call.Context, level, message, slog.Group("fields", attrs...))
+			}
 			r.trace("log", traced)
 			return nil, nil
 		},

@@ -161,7 +161,7 @@ func (f *frame) choose(ctx context.Context) (err error) {
 	if strings.TrimSpace(f.fullLocation()) == "" {
 		return errors.New("metadataLocation is empty")
 	}
-	if path, ok := e.scriptPath(f.fullLocation()); ok {
+	if path, ok := e.ScriptPath(f.fullLocation()); ok {
 		return f.chooseFile(path)
 	}
 
@@ -219,7 +219,7 @@ func (f *frame) repeats() bool {
 }
 
 func (f *frame) namesFile() bool {
-	_, ok := f.run.source.engine.scriptPath(f.fullLocation())
+	_, ok := f.run.source.engine.ScriptPath(f.fullLocation())
 	return ok
 }
 
@@ -302,8 +302,8 @@ func (r *run) properties() script.Record {
 	return merged
 }
 
-// scriptPath reports whether a location names a script file.
-func (e *Engine) scriptPath(location string) (string, bool) {
+// ScriptPath returns the path in a location, and reports whether it names a script file.
+func (e *Engine) ScriptPath(location string) (string, bool) {
 	path, local := registry.LocalPath(strings.TrimSpace(location), e.opts.Registry.BaseDir)
 	return path, local && slices.Contains([]string{".star", ".js", ".ts"}, strings.ToLower(filepath.Ext(path)))
 }

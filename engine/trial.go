@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/samlark/samlark/engine/registry"
@@ -48,8 +49,20 @@ func (e *Engine) newTrialRun(trial *Trial) *run {
 	}
 	return &run{
 		source: newSource(e, trial.Service), query: q, fresh: time.Now(),
-		trace: trial.Trace, log: slog.New(slog.DiscardHandler), trial: trial,
+		trace: trial.Trace, log: slog.New(printed{trial.Trace}), trial: trial,
 	}
+}
+
+// printed makes steps of what a script writes with print or console.
+type printed struct{ trace func(kind, text string) }
+
+func (p printed) Enabled(context.Context, slog.Level) bool { return true }
+func (p printed) WithAttrs([]slog.Attr) slog.Handler       { return p }
+func (p printed) WithGroup(string) slog.Handler            { return p }
+
+func (p printed) Handle(_ context.Context, line slog.Record) error {
+	p.trace("log", strings.ToLower(line.Level.String())+": "+line.Message)
+	return nil
 }
 
 // Try runs a trial. An entity that is not found is no error: the outcome is empty.

@@ -31,10 +31,10 @@ type Options struct {
 	Sandbox bool
 	// Scratch keeps the engine and its downloads out of the data folder, so that no last good copy hides a fault.
 	Scratch bool
-	// Testing gives scripts the assert module.
-	Testing bool
 	// Modules are further builtins.
 	Modules []*script.Module
+	// Rewire, if set, may replace the functions of each family of builtins.
+	Rewire func(*script.Module)
 	// Progress is told of downloads.
 	Progress func(origin string, done, total int64, finished bool)
 	Now      func() time.Time
@@ -80,13 +80,18 @@ func Open(cfg *config.Config, opts Options) (_ *App, err error) {
 
 	builtins := a.builtins()
 	builtins.Modules = append(builtins.Modules, opts.Modules...)
+	if opts.Rewire != nil {
+		for _, module := range builtins.Modules {
+			opts.Rewire(module)
+		}
+	}
 	a.API = engine.ScriptAPI(builtins)
 	a.Engine, err = engine.New(engine.Options{
 		ServicesDir: cfg.Services,
 		Registry:    a.RegistryOptions(),
 		Scripts: script.Options{
 			Builtins: scripts.Files, Dir: cfg.Scripts, API: builtins, Secrets: cfg.Secrets(), Logger: a.Log,
-			Timeout: cfg.Sandbox.Timeout, Memory: int64(cfg.Sandbox.Memory), Sandbox: opts.Sandbox, Testing: opts.Testing,
+			Timeout: cfg.Sandbox.Timeout, Memory: int64(cfg.Sandbox.Memory), Sandbox: opts.Sandbox,
 		},
 		Sandbox: script.Grants{
 			Hosts: cfg.Sandbox.Hosts, Stores: cfg.Sandbox.Stores,

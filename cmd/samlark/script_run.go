@@ -1,0 +1,118 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/samlark/samlark/engine"
+	"github.com/samlark/samlark/internal/app"
+	"github.com/samlark/samlark/internal/authoring"
+)
+
+func scriptRunCommand() *cobra.Command {
+	var service, location string
+	cmd := &cobra.Command{
+		Use:   "run FILE [ENTITY_ID]",
+		Short: "Try a script, with no server",
+		Long: "Runs a script once, in the sandbox and against its real sources, and shows each log line and\n" +
+			"builtin call on stderr. It prints the entity's XML, or without ENTITY_ID every entityID. No cache\n" +
+			"is read or written. FILE may also be builtin:NAME.\n\n" +
+			"Without a flag, it uses the first service that the script takes. If there is none, or with\n" +
+			"--location alone, it uses a stand-in that matches every entityID.",
+		Example: "  samlark script run scripts/cmdb.star https://sp.example.org/shibboleth\n" +
+			"  samlark script run rules.ts --service Partners\n  samlark script run scripts/cmdb.star --location cmdb://staging",
+		Args: cobra.RangeArgs(1, 2),
+	}
+	cmd.Flags().StringVar(&service, "service", "", "run it for this service, by `ID_OR_NAME`")
+	cmd.Flags().StringVar(&location, "location", "", "give the service this `LOCATION`")
+	cmd.RunE = withApp(forAuthors(), func(cmd *cobra.Command, args []string, a *app.App) (err error) {
+		trial := engine.Trial{Trace: func(kind, text string) { printStep(cmd.ErrOrStderr(), kind, fromHere(text)) }}
+		if len(args) > 1 {
+			if trial.Identifier = args[1]; trial.Identifier == "" {
+				return usageError("ENTITY_ID is empty")
+			}
+		}
+		if trial.Script, err = authoring.Load(a, args[0]); errors.Is(err, engine.ErrNotFound) {
+			return err
+		}
+		if err == nil {
+			err = chooseService(cmd.Context(), a, &trial, service, location)
+		}
+		var outcome engine.Outcome
+		if err == nil {
+			outcome, err = authoring.Try(cmd.Context(), a, trial)
+		}
+		for _, warning := range outcome.Warnings {
+			trial.Trace("warning", warning)
+		}
+		if _, stated := errors.AsType[*exitError](err); stated {
+			return err
+		} else if err != nil {
+			return errors.New(fromHere(authoring.Explain(err)))
+		}
+		return printOutcome(cmd.OutOrStdout(), trial, outcome)
+	})
+	return cmd
+}
+
+// chooseService gives the trial its service, and says where a server would do otherwise.
+func chooseService(ctx context.Context, a *app.App, trial *engine.Trial, idOrName, location string) (err error) {
+	if trial.Service, err = a.Engine.Service(idOrName); err != nil {
+		return notFoundError(err)
+	}
+	if idOrName == "" && location == "" {
+		if trial.Service, err = authoring.FirstService(ctx, a, trial.Script, trial.Identifier); err != nil {
+			return err
+		}
+	}
+	switch {
+	case trial.Service != nil:
+		trial.Trace("service", engine.Label(trial.Service))
+		if refusal := trial.Service.Refusal(time.Now()); refusal != nil {
+			trial.Trace("warning", refusal.Error())
+		}
+	case trial.Script.Builtin && location == "":
+		return usageError("no service uses %s: give --location", trial.Script.Name)
+	default:
+		trial.Trace("service", "a stand-in; --service names one of the config's, and --location sets its location")
+		if trial.Service, err = authoring.StandIn(a, trial.Script, nil); err != nil {
+			return err
+		}
+	}
+	trial.Service = authoring.Relocate(trial.Service, location)
+	taken, err := authoring.Takes(ctx, a, *trial)
+	if err == nil && !taken {
+		trial.Trace("warning", "a server would not run this script for "+engine.ShownLocation(trial.Service.MetadataLocation)+
+			": the location does not name it, and it has no supports that says yes")
+	}
+	return err
+}
+
+func printOutcome(out io.Writer, trial engine.Trial, outcome engine.Outcome) error {
+	switch {
+	case len(outcome.Entities) > 0:
+	case trial.Identifier != "":
+		return fmt.Errorf("entity %q %w", trial.Identifier, engine.ErrNotFound)
+	case outcome.ByEntity:
+		return usageError("the script reads criteria, so it cannot list its entities: give an ENTITY_ID")
+	default:
+		return notFoundError(errors.New("the script gave no entities"))
+	}
+	if trial.Identifier != "" {
+		if !outcome.Entities[0].Trusted {
+			trial.Trace("warning", "the entity came with neither TLS nor a signature, so MDQ serves it only under mdq.signUnverified")
+		}
+		return printXML(out, outcome.Entities[0].XML)
+	}
+	for _, entity := range outcome.Entities {
+		if _, err := fmt.Fprintln(out, oneLine(entity.ID)); err != nil {
+			return err
+		}
+	}
+	return nil
+}

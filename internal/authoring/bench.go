@@ -1,0 +1,196 @@
+package authoring
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/samlark/samlark/engine"
+	"github.com/samlark/samlark/engine/script"
+	"github.com/samlark/samlark/internal/app"
+	"github.com/samlark/samlark/internal/config"
+)
+
+// maxSteps bounds what is kept of one test, to show if it fails.
+const maxSteps = 200
+
+// A bench runs the tests of one config, one at a time. The tests have a library
+// of their own, so that a script under test sees only what it would in a server.
+type bench struct {
+	app   *app.App
+	tests *script.Library
+	// at replaces the engine's clock, unless it is nil.
+	at atomic.Pointer[time.Time]
+	// steps are those of the test in progress, from its latest run on.
+	steps []engine.Step
+}
+
+func openBench(cfg config.Config) (b *bench, err error) {
+	b = new(bench)
+	// A test can read the requests, so they go without.
+	cfg.HTTP.Credentials = nil
+	b.app, err = app.Open(&cfg, app.Options{Sandbox: true, Scratch: true, Rewire: canStores, Now: b.now})
+	if err != nil {
+		return nil, err
+	}
+	b.tests, err = script.NewLibrary(script.Options{
+		API: b.api(b.app.API), Testing: true, Secrets: cfg.Secrets(),
+		Sandbox: true, Timeout: cfg.Sandbox.Timeout, Memory: int64(cfg.Sandbox.Memory),
+	})
+	if err != nil {
+		return nil, errors.Join(err, b.app.Close())
+	}
+	return b, nil
+}
+
+func (b *bench) close() {
+	b.tests.Close()
+	_ = b.app.Close()
+}
+
+func (b *bench) now() time.Time {
+	if at := b.at.Load(); at != nil {
+		return *at
+	}
+	return time.Now()
+}
+
+func (b *bench) note(kind, text string) {
+	switch {
+	case len(b.steps) < maxSteps:
+		b.steps = append(b.steps, engine.Step{Kind: kind, Text: text})
+	case len(b.steps) == maxSteps:
+		b.steps = append(b.steps, engine.Step{Kind: "script", Text: "further steps are not shown"})
+	}
+}
+
+// newTrial reads the arguments that name the script and the service.
+func (b *bench) newTrial(call *script.Call, args script.Args, canned *stage) (trial engine.Trial, err error) {
+	trial = engine.Trial{Transport: canned, Trace: b.note}
+	if trial.Script, err = Load(b.app, b.locate(call.Dir, args.String("script"))); err != nil {
+		return trial, err
+	}
+	switch service := args["service"].(type) {
+	case string, int64:
+		if trial.Service, err = b.app.Engine.Service(fmt.Sprint(service)); err == nil && trial.Service == nil {
+			err = errors.New("service: the name is empty")
+		}
+	default:
+		trial.Hosts = canned.hosts()
+		if err = plain(service); err == nil {
+			trial.Service, err = StandIn(b.app, trial.Script, args.Dict("service"))
+		}
+		if err != nil {
+			err = fmt.Errorf("service: %w", err)
+		}
+	}
+	if err == nil {
+		trial.Service = Relocate(trial.Service, args.String("location"))
+	}
+	return trial, err
+}
+
+func (b *bench) locate(testDir, name string) string {
+	if strings.HasPrefix(name, builtinPrefix) || filepath.IsAbs(name) {
+		return name
+	}
+	for _, dir := range []string{testDir, b.app.Config.Dir} {
+		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
+			return filepath.Join(dir, name)
+		}
+	}
+	return filepath.Join(testDir, name)
+}
+
+func (b *bench) supports(call *script.Call, _ any, args script.Args) (any, error) {
+	canned := new(stage)
+	trial, err := b.newTrial(call, args, canned)
+	if err != nil {
+		return nil, err
+	}
+	yes, err := b.app.Engine.Supports(call.Context, trial)
+	return yes, cmp.Or(canned.missing, err)
+}
+
+func (b *bench) run(call *script.Call, _ any, args script.Args) (any, error) {
+	routes, err := parseRoutes(args.Dict("replies"))
+	if err != nil {
+		return nil, err
+	}
+	canned := &stage{routes: routes, stores: args.Dict("stores")}
+	if err := checkStoreKeys(canned.stores, b.app.API); err != nil {
+		return nil, err
+	}
+	if err := plain(args["properties"]); err != nil {
+		return nil, fmt.Errorf("properties: %w", err)
+	}
+	trial, err := b.newTrial(call, args, canned)
+	if err != nil {
+		return nil, err
+	}
+	if given := args.String("at"); given != "" {
+		at, err := time.Parse(time.RFC3339, given)
+		if err != nil {
+			return nil, fmt.Errorf("at: got %q, want a time such as 2026-01-31T00:00:00Z", given)
+		}
+		b.at.Store(&at)
+		defer b.at.Store(nil)
+	}
+
+	var logs []string
+	trial.Identifier, trial.Properties = args.String("entityId"), args.Dict("properties")
+	trial.Trace = func(kind, text string) {
+		if kind == "log" {
+			logs = append(logs, text)
+		}
+		b.note(kind, text)
+	}
+	b.steps = keepPrinted(b.steps)
+	b.note("run", strings.TrimSpace(args.String("script")+" "+trial.Identifier))
+	outcome, failure := Try(call.Context, b.app, trial)
+	if canned.missing != nil {
+		return nil, canned.missing
+	}
+	b.conclude(outcome, failure)
+	result, err := newResult(trial.Identifier, outcome, failure)
+	if err != nil {
+		return nil, err
+	}
+	result["logs"], result["requests"], result["storeCalls"] = logs, canned.requests, canned.storeCalls
+	return result, nil
+}
+
+// keepPrinted drops the steps of an earlier run: the latest is nearly always the one at fault.
+func keepPrinted(steps []engine.Step) (printed []engine.Step) {
+	for _, step := range steps {
+		if step.Kind == "print" {
+			printed = append(printed, step)
+		}
+	}
+	return printed
+}
+
+// conclude adds its steps past the limit, since they are the ones that explain a failure.
+func (b *bench) conclude(outcome engine.Outcome, failure error) {
+	for _, warning := range outcome.Warnings {
+		b.note("warning", warning)
+	}
+	last := engine.Step{Kind: "result", Text: fmt.Sprintf("%d found", len(outcome.Entities))}
+	if failure != nil {
+		last = engine.Step{Kind: "error", Text: Explain(failure)}
+	}
+	b.steps = append(b.steps, last)
+}
+
+// Explain returns an error's message, with the calls that led to it if a script failed below its first.
+func Explain(err error) string {
+	if failure, ok := errors.AsType[*script.Error](err); ok && strings.Contains(failure.Backtrace, "\n") {
+		return err.Error() + "\n  " + strings.ReplaceAll(failure.Backtrace, "\n", "\n  ")
+	}
+	return err.Error()
+}

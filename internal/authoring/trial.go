@@ -1,0 +1,131 @@
+// Package authoring has the tools for those who write scripts: trying one
+// without a server, testing it offline, copying a built-in, and editor stubs.
+package authoring
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/samlark/samlark/engine"
+	"github.com/samlark/samlark/engine/registry"
+	"github.com/samlark/samlark/engine/script"
+	"github.com/samlark/samlark/internal/app"
+)
+
+const builtinPrefix = "builtin:"
+
+// Load returns a script by its path, or a built-in as builtin:NAME.
+func Load(a *app.App, name string) (*script.Script, error) {
+	if builtin, ok := strings.CutPrefix(name, builtinPrefix); ok {
+		if found := a.Engine.Scripts().Builtin(builtin); found != nil {
+			return found, nil
+		}
+		return nil, unknownBuiltin(builtin)
+	}
+	path, err := filepath.Abs(name)
+	if err != nil {
+		return nil, err
+	}
+	return a.Engine.Scripts().File(path)
+}
+
+// Scripts describes every script, with those that only a service's location names.
+func Scripts(a *app.App) []script.Status {
+	for _, service := range a.Engine.Registry().Services() {
+		if path, ok := a.Engine.ScriptPath(service.MetadataLocation); ok {
+			// A failure shows in the status.
+			_, _ = a.Engine.Scripts().File(path)
+		}
+	}
+	return a.Engine.Scripts().Status()
+}
+
+// StandIn makes a service that matches every entityID and names the script, with fields laid over that.
+func StandIn(a *app.App, s *script.Script, fields map[string]any) (*registry.Service, error) {
+	definition := map[string]any{
+		"@class": "org.apereo.cas.support.saml.services.SamlRegisteredService",
+		"id":     1, "name": "Trial", "serviceId": ".+", "metadataLocation": s.Name,
+	}
+	maps.Copy(definition, fields)
+	content, err := json.Marshal(definition)
+	if err != nil {
+		return nil, err
+	}
+	service, err := registry.Parse("service.json", content, a.RegistryOptions())
+	if err == nil && service == nil {
+		err = errors.New("@class: want a SAML service")
+	}
+	if err == nil {
+		err = service.Fault
+	}
+	// No such file exists, so its name and line would only mislead.
+	if problem, ok := errors.AsType[*registry.Problem](err); ok {
+		err = errors.New(strings.TrimSuffix(problem.Message+": "+problem.Fix, ": "))
+	}
+	return service, err
+}
+
+// Relocate returns a copy of a service with another location, or the service itself for a blank one.
+func Relocate(service *registry.Service, location string) *registry.Service {
+	if location == "" {
+		return service
+	}
+	moved := *service
+	moved.MetadataLocation, moved.Fields = location, maps.Clone(service.Fields)
+	moved.Fields["metadataLocation"] = location
+	return &moved
+}
+
+// Takes reports whether the service's location names the script, or the script supports it.
+func Takes(ctx context.Context, a *app.App, trial engine.Trial) (bool, error) {
+	if path, ok := a.Engine.ScriptPath(trial.Service.MetadataLocation); ok {
+		return path == trial.Script.Name, nil
+	}
+	if !trial.Script.Has("supports") {
+		return false, nil
+	}
+	return a.Engine.Supports(ctx, trial)
+}
+
+// FirstService returns the first service that matches the identifier and that the script takes, or nil.
+func FirstService(ctx context.Context, a *app.App, s *script.Script, identifier string) (*registry.Service, error) {
+	for _, service := range a.Engine.Registry().Services() {
+		if service.Fault != nil || !asked(service, identifier) {
+			continue
+		}
+		yes, err := Takes(ctx, a, engine.Trial{Script: s, Service: service, Trace: func(string, string) {}})
+		if yes || err != nil {
+			return service, err
+		}
+	}
+	return nil, nil
+}
+
+// asked reports whether a lookup could reach the service.
+func asked(service *registry.Service, identifier string) bool {
+	_, byHash := engine.ParseHash(identifier)
+	return identifier == "" || byHash || service.Matches(identifier)
+}
+
+// Try runs a trial, and as a server would, gives only entities that the serviceId matches.
+func Try(ctx context.Context, a *app.App, trial engine.Trial) (engine.Outcome, error) {
+	if !asked(trial.Service, trial.Identifier) {
+		return engine.Outcome{Warnings: []string{fmt.Sprintf(
+			"the script was not run: the serviceId of service %s does not match the entityID", engine.Label(trial.Service))}}, nil
+	}
+	outcome, err := a.Engine.Try(ctx, trial)
+	outcome.Entities = slices.DeleteFunc(outcome.Entities, func(entity engine.Entity) bool {
+		if trial.Service.Matches(entity.ID) {
+			return false
+		}
+		trial.Trace("filter", entity.ID+" is kept out by the serviceId")
+		return true
+	})
+	return outcome, err
+}
