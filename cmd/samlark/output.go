@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/json"
 	"fmt"
@@ -11,15 +12,33 @@ import (
 	"sync"
 	"time"
 	"unicode"
+	"unicode/utf16"
 
 	"golang.org/x/term"
 )
 
 func printJSON(out io.Writer, value any) error {
-	encoder := json.NewEncoder(out)
+	encoder := json.NewEncoder(printableJSON{out})
 	encoder.SetEscapeHTML(false)
 	encoder.SetIndent("", "  ")
 	return encoder.Encode(value)
+}
+
+// printableJSON escapes the control characters that JSON lets stand. It takes whole values.
+type printableJSON struct{ out io.Writer }
+
+func (p printableJSON) Write(encoded []byte) (int, error) {
+	out := bufio.NewWriter(p.out)
+	for _, r := range string(encoded) {
+		if r == '\n' || unicode.IsGraphic(r) {
+			_, _ = out.WriteRune(r)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, r) {
+			fmt.Fprintf(out, `\u%04x`, unit)
+		}
+	}
+	return len(encoded), out.Flush()
 }
 
 func printXML(out io.Writer, xml []byte) error {

@@ -34,6 +34,7 @@ type Document struct {
 
 	Entries  []Entry // distinct, in document order
 	Skipped  []Skipped
+	Repeated []string // the entityID of each entity that was left out for an earlier one
 	Warnings []string // about duplicates, skipped entities and ignored values
 
 	signature signature

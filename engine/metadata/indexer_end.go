@@ -64,6 +64,8 @@ func (x *indexer) endEntity() {
 		return
 	}
 	if _, seen := x.doc.byID[e.ID]; seen {
+		x.doc.Repeated = append(x.doc.Repeated, e.ID)
+		x.size += recordCost + len(e.ID)
 		x.warn("the entityID %q appears more than once; the first is used", e.ID)
 		return
 	}

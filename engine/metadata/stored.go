@@ -140,6 +140,10 @@ func (c *codec) document(d *Document) (ok bool) {
 		c.shared(&s.Reason)
 	})
 	list(c, &d.Entries, c.entry)
+	// An index may end here.
+	if c.reading && len(c.data) > 0 || len(d.Repeated) > 0 {
+		list(c, &d.Repeated, c.text)
+	}
 	return !c.failed
 }
 

@@ -18,6 +18,7 @@ import (
 // A Registry is safe for concurrent use. The slices that it returns must not be changed.
 type Registry struct {
 	services []*Service
+	leftOut  []*Service
 	problems []Problem
 	files    map[string]*loadedFile
 	byID     map[int64]*Service
@@ -55,6 +56,7 @@ func (r *Registry) add(service *Service) {
 	if first := r.byID[service.ID]; first != nil {
 		message := fmt.Sprintf("duplicate id %d: %s has it too and comes first, so this service is left out", service.ID, first.File)
 		r.problems = append(r.problems, service.problem("id", message, "give each service an id of its own"))
+		r.leftOut = append(r.leftOut, service)
 		return
 	}
 	r.services = append(r.services, service)
@@ -71,6 +73,9 @@ func (r *Registry) add(service *Service) {
 
 // Services returns the services in the order in which CAS tries them.
 func (r *Registry) Services() []*Service { return r.services }
+
+// LeftOut returns the services whose id an earlier one has.
+func (r *Registry) LeftOut() []*Service { return r.leftOut }
 
 // Problems returns all that is wrong in the folder, by file and line.
 func (r *Registry) Problems() []Problem { return r.problems }

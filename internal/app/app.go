@@ -57,22 +57,30 @@ type App struct {
 
 // Open wires the parts. The caller must close the app.
 func Open(cfg *config.Config, opts Options) (_ *App, err error) {
-	a := &App{Config: cfg, Log: cmp.Or(opts.Logger, slog.New(slog.DiscardHandler)), Stores: catalog.New(cfg.Stores)}
+	a := &App{Config: cfg, Log: cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))}
 	a.IdP = sync.OnceValues(a.openIdP)
-	a.OnClose(a.Stores.Close)
 	defer func() {
 		if err != nil {
 			_ = a.Close()
 		}
 	}()
 
-	dataDir := cfg.Data
+	dataDir, storeConfigs := cfg.Data, maps.Clone(cfg.Stores)
 	if opts.Scratch {
 		if dataDir, err = os.MkdirTemp("", "samlark-"); err != nil {
 			return nil, err
 		}
 		a.OnClose(func() error { return os.RemoveAll(dataDir) })
+		for name, store := range storeConfigs {
+			// The embedded database is the store itself; these kinds keep only copies there.
+			if store.Kind == "git" || store.Kind == "awss3" {
+				store.DataDir = filepath.Join(dataDir, "stores", name)
+				storeConfigs[name] = store
+			}
+		}
 	}
+	a.Stores = catalog.New(storeConfigs)
+	a.OnClose(a.Stores.Close)
 	if a.HTTP, err = a.openHTTP(dataDir, opts); err != nil {
 		return nil, err
 	}

@@ -72,6 +72,11 @@ func (a *App) mdqKey() (crypto.Signer, *x509.Certificate, error) {
 			return nil, nil, fmt.Errorf("MDQ signing key: %w", err)
 		}
 	}
+	return ReadMDQKey(keyFile, certificateFile)
+}
+
+// ReadMDQKey reads a pair that is fit to sign MDQ answers.
+func ReadMDQKey(keyFile, certificateFile string) (crypto.Signer, *x509.Certificate, error) {
 	pair, err := tls.LoadX509KeyPair(certificateFile, keyFile)
 	if err != nil {
 		return nil, nil, fmt.Errorf("MDQ signing key %s with certificate %s: %w", keyFile, certificateFile, err)

@@ -258,7 +258,7 @@ func (l *loader) decodeScalar(node *yaml.Node, target reflect.Value, key string)
 	var want string
 	switch text = strings.TrimSpace(text); target.Interface().(type) {
 	case time.Duration:
-		value, ok = parseDuration(text)
+		value, ok = ParseDuration(text)
 		want = "a duration with its unit, such as 30s, 90m, 12h, 7d or PT1H"
 	case Size:
 		value, ok = parseSize(text)

@@ -54,8 +54,8 @@ func parseBool(text string) (value, ok bool) {
 
 var days = regexp.MustCompile(`^(\d{1,5})d(\d.*)?$`)
 
-// parseDuration takes Go's form, which may begin with days, and ISO 8601.
-func parseDuration(text string) (time.Duration, bool) {
+// ParseDuration takes Go's form, which may begin with days, and ISO 8601.
+func ParseDuration(text string) (time.Duration, bool) {
 	if upper := strings.ToUpper(text); strings.HasPrefix(upper, "P") {
 		duration, err := xsd.ParseDuration(upper)
 		return duration, err == nil && duration >= 0
