@@ -1,0 +1,51 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+)
+
+// counted gives "1 error" and "2 entities".
+func counted(n int, noun string) string {
+	if stem, ok := strings.CutSuffix(noun, "ty"); ok && n != 1 {
+		noun = stem + "ties"
+	} else if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprint(n, " ", noun)
+}
+
+// placePrefix starts a line as compilers do, so that editors can jump there.
+func placePrefix(file string, line int) string {
+	if file == "" {
+		return ""
+	}
+	if here, err := os.Getwd(); err == nil {
+		if relative, err := filepath.Rel(here, file); err == nil && filepath.IsLocal(relative) {
+			file = relative
+		}
+	}
+	if line == 0 {
+		return oneLine(file) + ": "
+	}
+	return fmt.Sprintf("%s:%d: ", oneLine(file), line)
+}
+
+// clipped is oneLine for a stranger's text that must not fill the screen either.
+func clipped(text string) string {
+	const limit = 600
+	if start := fmt.Sprintf("%.*s", limit, text); len(start) < len(text) {
+		text = start + "…"
+	}
+	return oneLine(text)
+}
+
+// verdict is the outcome of a command whose report has counted its problems.
+func verdict(errors, warnings int, strict bool) error {
+	if errors > 0 || strict && warnings > 0 {
+		return errReported
+	}
+	return nil
+}

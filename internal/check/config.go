@@ -1,0 +1,103 @@
+package check
+
+import (
+	"cmp"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/samlark/samlark/internal/app"
+	"github.com/samlark/samlark/internal/tlsconfig"
+)
+
+const checkThePath = "check the path and its permissions; a relative one counts from the config's folder"
+
+// checkFolders blanks the settings that would keep the rest from being checked.
+func (c *checker) checkFolders() {
+	cfg := c.config
+	if _, err := os.ReadDir(cfg.Services); errors.Is(err, fs.ErrNotExist) && cfg.File == "" {
+		c.add(Problem{Severity: severityError, Message: "there is no samlark.yaml and no services folder in " + cfg.Dir, Fix: "run `samlark init`, or name a config with --config"})
+	} else if err != nil {
+		c.inConfig(severityError, "services", unreadable(cfg.Services, err), checkThePath)
+	}
+	switch _, err := os.ReadDir(cfg.Scripts); {
+	case err != nil && !errors.Is(err, fs.ErrNotExist):
+		c.inConfig(severityError, "scripts", unreadable(cfg.Scripts, err), checkThePath)
+		cfg.Scripts = ""
+	case err != nil && cfg.Scripts != filepath.Join(cfg.Dir, "scripts"):
+		c.inConfig(severityWarning, "scripts", cfg.Scripts+" does not exist, so only the built-in scripts run", "create the folder, or correct the path")
+	}
+	// Whoever checks need not be who serves, and so need not be able to read it.
+	switch info, err := os.Stat(cfg.Data); {
+	case err == nil && !info.IsDir():
+		c.inConfig(severityError, "data", cfg.Data+" is not a folder", "name a folder; the server creates one that is missing")
+	case err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, fs.ErrPermission):
+		c.inConfig(severityError, "data", unreadable(cfg.Data, err), checkThePath)
+	}
+	for i, path := range cfg.Sandbox.Files {
+		if _, err := os.Stat(path); err != nil {
+			c.inConfig(severityWarning, fmt.Sprintf("sandbox.files[%d]", i), unreadable(path, err), checkThePath)
+		}
+	}
+	if _, err := tlsconfig.Client(cfg.HTTP.CAFile); err != nil {
+		c.inConfig(severityError, "http.caFile", err.Error(), "name a PEM file of certificates")
+		cfg.HTTP.CAFile = ""
+	}
+}
+
+func unreadable(path string, err error) string {
+	if errors.Is(err, fs.ErrNotExist) {
+		return path + " does not exist"
+	}
+	if cause, ok := errors.AsType[*fs.PathError](err); ok {
+		err = cause.Err
+	}
+	return fmt.Sprintf("%s cannot be read: %v", path, err)
+}
+
+// checkOwnKeys reads the pairs without which the server does not start.
+func (c *checker) checkOwnKeys() {
+	const fix = "name two readable PEM files: a certificate, and the unencrypted key that belongs to it"
+	cfg := c.config
+	if cfg.TLS.Certificate != "" {
+		if pair, err := tls.LoadX509KeyPair(cfg.TLS.Certificate, cfg.TLS.Key); err != nil {
+			c.inConfig(severityError, "tls", err.Error(), fix)
+		} else if ending := c.ending(pair.Leaf); ending != "" && c.now.After(pair.Leaf.NotAfter) {
+			c.inConfig(severityError, "tls.certificate", ending, "renew it")
+		} else if ending != "" {
+			c.inConfig(severityWarning, "tls.certificate", ending, "renew it")
+		}
+	}
+
+	keyFile := cmp.Or(cfg.MDQ.SigningKey, filepath.Join(cfg.Data, "mdq.key"))
+	certificateFile := cmp.Or(cfg.MDQ.SigningCertificate, filepath.Join(cfg.Data, "mdq.crt"))
+	generated := cfg.MDQ.SigningKey == ""
+	if _, err := os.Stat(certificateFile); generated && err != nil {
+		return
+	}
+	switch _, certificate, err := app.ReadMDQKey(keyFile, certificateFile); {
+	case generated && errors.Is(err, fs.ErrPermission):
+	case generated && err != nil:
+		c.inConfig(severityError, "data", err.Error(), "restore both files; or remove both, and give clients the new certificate")
+	case err != nil:
+		c.inConfig(severityError, "mdq.signingKey", err.Error(), fix)
+	case c.ending(certificate) != "":
+		c.inConfig(severityWarning, "mdq.signingCertificate", c.ending(certificate), "issue a new certificate for the same key; some clients check its dates")
+	}
+}
+
+// ending says that a certificate has expired or soon will, or is "".
+func (c *checker) ending(certificate *x509.Certificate) string {
+	switch day := certificate.NotAfter.UTC().Format(time.DateOnly); {
+	case c.now.After(certificate.NotAfter):
+		return "the certificate expired on " + day
+	case c.now.Add(notice).After(certificate.NotAfter):
+		return "the certificate expires on " + day
+	}
+	return ""
+}

@@ -1,0 +1,50 @@
+package check
+
+import (
+	"errors"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/samlark/samlark/engine/script"
+)
+
+// position is the rest of file:line:column, once the file is cut off.
+var position = regexp.MustCompile(`^(:\d+)*: `)
+
+func (c *checker) checkScripts() {
+	for _, status := range c.app.Engine.Scripts().Status() {
+		if status.Builtin {
+			continue
+		}
+		c.report.Scripts++
+		if status.Error != "" {
+			message := position.ReplaceAllString(strings.TrimPrefix(status.Error, status.Path), "")
+			c.add(Problem{severityError, status.Path, status.ErrorLine, "the script does not load: " + message, "correct it, or move it out of the scripts folder"})
+		} else if !status.Replaces && slices.Contains(status.Functions, "run") && !slices.Contains(status.Functions, "supports") && c.first(usedScript(status.Name)) {
+			c.add(Problem{severityWarning, status.Path, 0, "the script has no supports function, and no service names it", "add supports, or name the file in a metadataLocation"})
+		}
+	}
+}
+
+// usedScript is the key under which a script is known to take a service.
+type usedScript string
+
+// builtinPlace is where a built-in script failed, which tells an operator nothing.
+var builtinPlace = regexp.MustCompile(`builtin:\w+(:\d+)*: (fail: )?`)
+
+// describe returns an error's text, and the operator's script at fault, if one is.
+func describe(err error) (text string, inScript *script.Error) {
+	text = builtinPlace.ReplaceAllString(err.Error(), "")
+	for {
+		failure, ok := errors.AsType[*script.Error](err)
+		if !ok {
+			return text, inScript
+		}
+		if filepath.IsAbs(failure.File) {
+			inScript = failure
+		}
+		err = failure.Unwrap()
+	}
+}
