@@ -1,7 +1,6 @@
 package stores_test
 
 import (
-	"encoding/base64"
 	"errors"
 	"fmt"
 	"slices"
@@ -11,26 +10,6 @@ import (
 	"github.com/samlark/samlark/engine/idp"
 	"github.com/samlark/samlark/stores"
 )
-
-func TestDecodeValue(t *testing.T) {
-	// Its base64 has padding, and signs in which the two alphabets differ.
-	const document = "<a>??>>~~</a>"
-	standard := base64.StdEncoding.EncodeToString([]byte(document))
-	for stored, want := range map[string]string{
-		document: document,
-		standard: document,
-		base64.RawURLEncoding.EncodeToString([]byte(document)): document,
-		" " + standard[:8] + "\r\n" + standard[8:] + "\n":      document,
-		"":         "",
-		"16401":    "16401",
-		"not xml!": "not xml!",
-		"abcd":     "abcd",
-	} {
-		if got := stores.DecodeValue([]byte(stored)); string(got) != want {
-			t.Errorf("DecodeValue(%q) = %q, want %q", stored, got, want)
-		}
-	}
-}
 
 func TestEncodeValueLike(t *testing.T) {
 	for _, c := range []struct{ stored, document, want string }{

@@ -6,22 +6,9 @@ import (
 	"encoding/xml"
 	"io"
 	"unicode/utf8"
-)
 
-// DecodeValue returns the XML of a stored value, which is XML or base64 of it
-// in either alphabet. Anything else comes back as it is.
-func DecodeValue(stored []byte) []byte {
-	if bytes.IndexByte(stored, '<') >= 0 {
-		return stored
-	}
-	text := bytes.TrimRight(bytes.Join(bytes.Fields(stored), nil), "=")
-	for _, alphabet := range []*base64.Encoding{base64.RawStdEncoding, base64.RawURLEncoding} {
-		if decoded, err := alphabet.AppendDecode(nil, text); err == nil && bytes.IndexByte(decoded, '<') >= 0 {
-			return decoded
-		}
-	}
-	return stored
-}
+	"github.com/samlark/samlark/internal/wrapped"
+)
 
 // EncodeValue returns a document for a field that holds only Unicode text: as it
 // is, or as base64 if it is in another encoding.
@@ -35,7 +22,7 @@ func EncodeValue(document []byte) string {
 // EncodeValueLike is [EncodeValue] for a document that replaces a stored one. It
 // keeps to base64 if that was.
 func EncodeValueLike(stored string, document []byte) string {
-	if len(DecodeValue([]byte(stored))) != len(stored) {
+	if len(wrapped.Decode([]byte(stored))) != len(stored) {
 		return base64.StdEncoding.EncodeToString(document)
 	}
 	return EncodeValue(document)

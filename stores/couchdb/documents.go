@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"slices"
 
+	"github.com/samlark/samlark/internal/wrapped"
 	"github.com/samlark/samlark/stores"
 	"github.com/samlark/samlark/stores/internal/httpstore"
 )
@@ -21,7 +22,7 @@ func isSP(document httpstore.Fields) bool {
 func spDocument(fields httpstore.Fields) stores.Document {
 	return stores.Document{
 		Name:      fields.Text("name"),
-		Value:     stores.DecodeValue([]byte(fields.Text("value"))),
+		Value:     wrapped.Decode([]byte(fields.Text("value"))),
 		Signature: fields.Text("signature"),
 	}
 }
@@ -106,7 +107,7 @@ func (s *Store) newDocument(ctx context.Context, name string) (httpstore.Fields,
 
 func setContent(fields httpstore.Fields, document stores.Document) {
 	old := []byte(fields.Text("value"))
-	if wasBase64 := !bytes.Equal(stores.DecodeValue(old), old); wasBase64 {
+	if wasBase64 := !bytes.Equal(wrapped.Decode(old), old); wasBase64 {
 		fields.Set("value", base64.StdEncoding.EncodeToString(document.Value))
 	} else {
 		fields.Set("value", stores.EncodeValue(document.Value))

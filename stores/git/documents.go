@@ -6,6 +6,7 @@ import (
 	"path"
 	"strings"
 
+	"github.com/samlark/samlark/internal/wrapped"
 	"github.com/samlark/samlark/stores"
 	"github.com/samlark/samlark/stores/internal/folders"
 )
@@ -81,7 +82,7 @@ func (d document) read() (stores.Document, error) {
 	if len(d.certificates) > 0 {
 		signature, err = d.certificates[0].read()
 	}
-	return stores.Document{Name: d.name, Value: stores.DecodeValue(value), Signature: string(signature)}, err
+	return stores.Document{Name: d.name, Value: wrapped.Decode(value), Signature: string(signature)}, err
 }
 
 // Each visits every .xml file but the IdP's own.

@@ -9,6 +9,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
+	"github.com/samlark/samlark/internal/wrapped"
 	"github.com/samlark/samlark/stores"
 )
 
@@ -17,7 +18,7 @@ var exists = bson.M{"$exists": true}
 func documentOf(stored bson.Raw) stores.Document {
 	return stores.Document{
 		Name:      text(stored, "name"),
-		Value:     stores.DecodeValue([]byte(text(stored, "value"))),
+		Value:     wrapped.Decode([]byte(text(stored, "value"))),
 		Signature: text(stored, "signature"),
 	}
 }

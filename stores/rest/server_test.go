@@ -12,6 +12,7 @@ import (
 
 	"github.com/samlark/samlark/engine/idp"
 	"github.com/samlark/samlark/internal/storetest"
+	"github.com/samlark/samlark/internal/wrapped"
 	"github.com/samlark/samlark/stores"
 	"github.com/samlark/samlark/stores/rest"
 )
@@ -45,7 +46,7 @@ func (s *site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	switch r.Method + " " + r.URL.Path {
 	case "GET /saml":
 		for _, sp := range s.sps {
-			if (stores.Document{Value: stores.DecodeValue(sp.Value)}).EntityID() == r.FormValue("entityId") {
+			if (stores.Document{Value: wrapped.Decode(sp.Value)}).EntityID() == r.FormValue("entityId") {
 				found = object{"id": 1, "name": sp.Name, "value": string(sp.Value), "signature": sp.Signature}
 			}
 		}

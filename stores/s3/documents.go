@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/samlark/samlark/internal/wrapped"
 	"github.com/samlark/samlark/stores"
 )
 
@@ -27,7 +28,7 @@ func checkKey(key string) error {
 }
 
 func newDocument(key string, value []byte, metadata map[string]string) stores.Document {
-	return stores.Document{Name: key, Value: stores.DecodeValue(value), Signature: fromHeader(metadata[signatureField])}
+	return stores.Document{Name: key, Value: wrapped.Decode(value), Signature: fromHeader(metadata[signatureField])}
 }
 
 // Each visits every object of the bucket. It downloads only those that changed.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/samlark/samlark/internal/wrapped"
 	"github.com/samlark/samlark/stores"
 )
 
@@ -12,7 +13,7 @@ const pageSize = 500
 func (r row) document() stores.Document {
 	return stores.Document{
 		Name:      r.values[nameField],
-		Value:     stores.DecodeValue([]byte(r.values[valueField])),
+		Value:     wrapped.Decode([]byte(r.values[valueField])),
 		Signature: r.values[signatureField],
 	}
 }
