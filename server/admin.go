@@ -1,10 +1,7 @@
 package server
 
 import (
-	"context"
-	"encoding/json"
 	"errors"
-	"io"
 	"net/http"
 	"slices"
 	"time"
@@ -15,11 +12,8 @@ import (
 	"github.com/samlark/samlark/engine/script"
 )
 
-const (
-	maxChangeBody = 64 << 10
-	// probeTimeout keeps a store that hangs from hanging the status too.
-	probeTimeout = 2 * time.Second
-)
+// probeTimeout keeps a store that hangs from hanging the status too.
+const probeTimeout = 2 * time.Second
 
 func (s *Server) routeAdmin(admin *echo.Group) {
 	admin.GET("/status", s.getStatus)
@@ -29,6 +23,7 @@ func (s *Server) routeAdmin(admin *echo.Group) {
 	admin.POST("/scripts/reload", s.reloadScripts)
 	admin.GET("/explain", s.getExplanation)
 	admin.POST("/invalidate", s.postChange)
+	s.routeDocuments(admin)
 }
 
 type status struct {
@@ -90,7 +85,7 @@ func (s *Server) refreshService(c echo.Context) error {
 		return echo.NewHTTPError(http.StatusNotFound, "no such service")
 	}
 	err = s.opts.Announce(ctx, Change{Invalidation: engine.Invalidation{Service: name}})
-	if s.audit(c, "refresh", err, "service", service.Name) != nil {
+	if s.audit(c, "refresh", err, "service", service.Name) != nil && !errors.Is(err, ErrPending) {
 		return err
 	}
 	for range s.engine.Index(ctx, service) {
@@ -101,7 +96,7 @@ func (s *Server) refreshService(c echo.Context) error {
 	if i < 0 {
 		return echo.NewHTTPError(http.StatusNotFound, "the service was removed meanwhile")
 	}
-	return c.JSON(http.StatusOK, statuses[i])
+	return s.announced(c, err, http.StatusOK, statuses[i])
 }
 
 func (s *Server) getScripts(c echo.Context) error {
@@ -152,23 +147,4 @@ func (s *Server) getExplanation(c echo.Context) error {
 		}
 	}
 	return c.JSON(http.StatusOK, reply)
-}
-
-func (s *Server) postChange(c echo.Context) error {
-	decoder := json.NewDecoder(io.LimitReader(c.Request().Body, maxChangeBody))
-	decoder.DisallowUnknownFields()
-	var change Change
-	if err := decoder.Decode(&change); err != nil && !errors.Is(err, io.EOF) {
-		return badRequest("the body is not a change: " + err.Error())
-	}
-	return s.announce(c, change)
-}
-
-func (s *Server) announce(c echo.Context, change Change) error {
-	err := s.opts.Announce(context.WithoutCancel(c.Request().Context()), change)
-	described, _ := json.Marshal(change)
-	if s.audit(c, "invalidate", err, "change", string(described)) != nil {
-		return err
-	}
-	return c.NoContent(http.StatusNoContent)
 }

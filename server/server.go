@@ -18,6 +18,9 @@ import (
 	"github.com/samlark/samlark/server/internal/mdq"
 )
 
+// ErrRefused marks a request that would fail again as it stands.
+var ErrRefused = errors.New("refused")
+
 // MDQOptions say how answers are signed, and who gets them.
 type MDQOptions = mdq.Options
 
@@ -33,7 +36,9 @@ type Options struct {
 	EnsureIdP bool
 	// Announce makes a change take effect, on every node.
 	Announce func(context.Context, Change) error
-	MDQ      MDQOptions
+	// Documents are the stores' SP documents.
+	Documents Documents
+	MDQ       MDQOptions
 
 	// AdminToken must not be blank. RESTToken opens /rest alone.
 	AdminToken, RESTToken string
@@ -116,6 +121,8 @@ func (s *Server) sendError(err error, c echo.Context) {
 		status, message = stated.Code, stated.Message
 	case errors.Is(err, engine.ErrNotFound):
 		status = http.StatusNotFound
+	case errors.Is(err, ErrRefused):
+		status = http.StatusBadRequest
 	}
 	if !c.Response().Committed {
 		c.Response().Header().Set("X-Content-Type-Options", "nosniff")

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -68,7 +69,8 @@ func newLogger(settings config.Log, serving bool) *slog.Logger {
 
 // tellServer passes on a change that a command has made, and says whether that worked.
 func tellServer(cmd *cobra.Command, a *app.App, change server.Change) {
-	err := a.TellServer(cmd.Context(), change)
+	// An interrupted command has still made its change.
+	err := a.TellServer(context.WithoutCancel(cmd.Context()), change)
 	switch {
 	case err == nil:
 		fmt.Fprintln(cmd.ErrOrStderr(), "The running server has been told.")

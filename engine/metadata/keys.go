@@ -6,6 +6,7 @@ import (
 	"crypto/x509"
 	"encoding/asn1"
 	"encoding/hex"
+	"encoding/pem"
 	"errors"
 	"fmt"
 	"slices"
@@ -37,6 +38,28 @@ func ParseKeys(content []byte) (Keys, error) {
 		keys = append(keys, key)
 	}
 	return keys, nil
+}
+
+// PublicPEM returns what [ParseKeys] reads as plain PEM, and leaves out all else
+// that the content holds: remarks, and private keys.
+func PublicPEM(content []byte) (string, error) {
+	keys, err := ParseKeys(content)
+	if err != nil {
+		return "", err
+	}
+	blocks, _ := publicBlocks(content)
+	var out []byte
+	for i, der := range blocks {
+		block := &pem.Block{Type: "CERTIFICATE", Bytes: der}
+		if _, certified := certifiedKey(der); !certified {
+			block.Type = "PUBLIC KEY"
+			if block.Bytes, err = x509.MarshalPKIXPublicKey(keys[i]); err != nil {
+				return "", err
+			}
+		}
+		out = append(out, pem.EncodeToMemory(block)...)
+	}
+	return string(out), nil
 }
 
 // Fingerprint identifies the set of keys, whatever their order and form.

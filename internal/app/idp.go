@@ -3,11 +3,12 @@ package app
 import (
 	"github.com/samlark/samlark/engine/idp"
 	"github.com/samlark/samlark/engine/registry"
+	"github.com/samlark/samlark/internal/manage"
 	"github.com/samlark/samlark/stores/file"
 )
 
 // FileStore names the one store that holds only the identity provider's artifacts, and holds them unsealed.
-const FileStore = "file"
+const FileStore = manage.FileStore
 
 // IdPStore returns the identity provider's part of a store.
 func (a *App) IdPStore(name string) (idp.Store, error) {

@@ -33,6 +33,7 @@ func (a *App) Server() (*server.Server, error) {
 	}
 	return server.New(server.Options{
 		Engine: a.Engine, IdP: manager, Owner: a.Owner, ParseOwner: stores.ParseOwner, Announce: a.Announce, Logger: a.Log, Version: buildinfo.Version(),
+		Documents:  a.Documents(),
 		EnsureIdP:  cfg.IdP.EntityID != "",
 		AdminToken: token, RESTToken: cfg.Admin.RestToken, CASVersion: cfg.CAS.Version,
 		SeparateAdmin: cfg.Admin.Listen != "",

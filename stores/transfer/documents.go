@@ -31,7 +31,7 @@ func inventory(ctx context.Context, store stores.Store) (map[string][]digest, er
 }
 
 func (c *copier) documents(ctx context.Context) error {
-	if c.from.Documents == nil {
+	if c.from.Documents == nil || c.OnlyIdP {
 		return nil
 	}
 	source, err := inventory(ctx, c.from.Documents)

@@ -30,6 +30,8 @@ type Options struct {
 	DryRun bool
 	// Force replaces what differs in the target. IdP keys are backed up there first.
 	Force bool
+	// OnlyIdP leaves SP documents out.
+	OnlyIdP bool
 	// Known are the registered services, for stores that cannot list their owners.
 	Known []idp.Owner
 	// Convert seals or unseals keys: it is [idp.Convert] with the config's crypto

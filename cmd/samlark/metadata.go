@@ -1,0 +1,244 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"net/url"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/samlark/samlark/engine"
+	"github.com/samlark/samlark/internal/app"
+	"github.com/samlark/samlark/internal/manage"
+	"github.com/samlark/samlark/server"
+)
+
+func init() { register(metadataCommand) }
+
+func metadataCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "metadata",
+		Short:   "Keep service providers' metadata in a store",
+		Long:    "Works on the SP documents of a store, in CAS's layout. A change is passed on to the running server.",
+		Example: "  samlark metadata put wiki.xml --store jdbc\n  samlark metadata list --store jdbc",
+	}
+	cmd.AddCommand(metadataPutCommand(), metadataListCommand(), metadataGetCommand(), metadataRemoveCommand())
+	return cmd
+}
+
+// onStore gives a command --store, and runs work on that store.
+func onStore(cmd *cobra.Command, work func(a *app.App, store string, args []string) error) *cobra.Command {
+	store := cmd.Flags().String("store", "jdbc", "the store's `KIND`, or its own name under stores; required if there are several")
+	cmd.RunE = withApp(app.Options{}, func(cmd *cobra.Command, args []string, a *app.App) error {
+		names := a.Stores.Names()
+		if !cmd.Flags().Changed("store") && len(names) > 1 {
+			return usageError("give --store: the config has %s", strings.Join(names, ", "))
+		}
+		if err := checkStoreName(a, "store", *store); err != nil {
+			return err
+		}
+		return work(a, *store, args)
+	})
+	return cmd
+}
+
+// checkStoreName does not repeat the name, which may be a URL with its password.
+func checkStoreName(a *app.App, flag, name string) error {
+	if names := a.Stores.Names(); name != app.FileStore && !slices.Contains(names, name) {
+		return usageError("--%s names no store of the config, which has %s: add the store under stores", flag, strings.Join(names, ", "))
+	}
+	return nil
+}
+
+func storeChange(store string) server.Change {
+	return server.Change{Invalidation: engine.Invalidation{Store: store}}
+}
+
+func metadataPutCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "put FILE_OR_URL",
+		Short: "Verify a document, and store it",
+		Long: "Stores a document unless it is malformed, expired or, given --cert, not validly signed.\n" +
+			"It replaces the document of the same name, and that one's certificate. - reads standard input.",
+		Example: "  samlark metadata put wiki.xml --store jdbc\n" +
+			"  samlark metadata put https://hr.example.com/saml/metadata --store git --name hr --cert hr.pem",
+		Args: cobra.ExactArgs(1),
+	}
+	name := cmd.Flags().String("name", "", "the document's `NAME` (default: the file's, without .xml, or the URL's host)")
+	certificate := cmd.Flags().String("cert", "", "require a signature by a key in this `PEM` file, now and at every load")
+	asJSON := cmd.Flags().Bool("json", false, "report as JSON")
+	return onStore(cmd, func(a *app.App, store string, args []string) (err error) {
+		location := args[0]
+		submission := manage.Submission{Name: *name, Origin: location, Guessed: !cmd.Flags().Changed("name")}
+		if submission.Guessed {
+			if submission.Name = guessName(location); submission.Name == "" {
+				return usageError("give --name: none can be made from %s", shownName(location))
+			}
+		}
+		if cmd.Flags().Changed("cert") {
+			if _, err := readKeys(*certificate); err != nil {
+				return err
+			}
+			if submission.Certificate, err = os.ReadFile(*certificate); err != nil {
+				return err
+			}
+		}
+		switch {
+		case isURL(location):
+			submission.URL = location
+		case location == "-":
+			submission.Content, submission.Origin = cmd.InOrStdin(), "standard input"
+		default:
+			file, err := os.Open(location)
+			if err != nil {
+				return err
+			}
+			defer file.Close()
+			submission.Content = file
+		}
+		stored, err := a.Documents().Submit(cmd.Context(), store, submission)
+		if err != nil {
+			return err
+		}
+		defer tellServer(cmd, a, storeChange(store))
+		if *asJSON {
+			return printJSON(cmd.OutOrStdout(), stored)
+		}
+		printStored(cmd, store, stored)
+		return nil
+	})
+}
+
+// guessName takes a URL's host, since most partners' paths end in "metadata".
+func guessName(location string) string {
+	if isURL(location) {
+		if parsed, err := url.Parse(location); err == nil {
+			return parsed.Hostname()
+		}
+		return ""
+	}
+	if location == "-" {
+		return ""
+	}
+	name := filepath.Base(location)
+	if extension := filepath.Ext(name); strings.EqualFold(extension, ".xml") {
+		return strings.TrimSuffix(name, extension)
+	}
+	return name
+}
+
+func printStored(cmd *cobra.Command, store string, stored server.Stored) {
+	done, signature := "Stored", "not signed"
+	if stored.Replaced {
+		done = "Replaced"
+	}
+	switch stored.Signature {
+	case "valid":
+		signature = "signature valid"
+	case "unchecked":
+		signature = "signature not checked; --cert checks it"
+	}
+	fmt.Fprintf(cmd.OutOrStdout(), "%s %q in the %s store: %s (%s).\n", done, stored.Name, store, oneLine(manage.Abridge(stored.EntityIDs)), signature)
+	for _, warning := range stored.Warnings {
+		fmt.Fprintln(cmd.ErrOrStderr(), "warning:", oneLine(warning))
+	}
+}
+
+func metadataListCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "list",
+		Short:   "List and check the documents",
+		Long:    "Lists every document, and names those that are corrupt, expired or badly signed.",
+		Example: "  samlark metadata list --store jdbc\n  samlark metadata list --store git --json",
+		Args:    cobra.NoArgs,
+	}
+	asJSON := cmd.Flags().Bool("json", false, "report as JSON, with every entityID")
+	return onStore(cmd, func(a *app.App, store string, _ []string) error {
+		list, err := a.Documents().List(cmd.Context(), store)
+		switch {
+		case err != nil:
+			return err
+		case *asJSON:
+			return printJSON(cmd.OutOrStdout(), list)
+		case len(list) == 0:
+			fmt.Fprintf(cmd.ErrOrStderr(), "The %s store has no documents.\n", store)
+			return nil
+		}
+		return printDocuments(cmd.OutOrStdout(), cmd.ErrOrStderr(), list)
+	})
+}
+
+func printDocuments(out, remarks io.Writer, list []server.DocumentSummary) error {
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "NAME\tSTATE\tSIGNATURE\tVALID UNTIL\tENTITIES")
+	for _, document := range list {
+		state, until := "ok", "-"
+		if document.Problem != "" {
+			state = "bad"
+		}
+		if !document.ValidUntil.IsZero() {
+			until = document.ValidUntil.Format(time.DateOnly)
+		}
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", oneLine(document.Name), state, document.Signature, until, cmp.Or(oneLine(manage.Abridge(document.EntityIDs)), "-"))
+	}
+	err := table.Flush()
+	for _, document := range list {
+		if document.Problem != "" {
+			fmt.Fprintln(remarks, "bad:", oneLine(document.Problem))
+		}
+		for _, warning := range document.Warnings {
+			fmt.Fprintf(remarks, "warning: %s: %s\n", oneLine(document.Name), oneLine(warning))
+		}
+	}
+	return err
+}
+
+func metadataGetCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "get NAME",
+		Short:   "Print a document",
+		Long:    "Prints a document byte for byte, and unchecked. To see what is served, use resolve.",
+		Example: "  samlark metadata get wiki --store jdbc > wiki.xml",
+		Args:    cobra.ExactArgs(1),
+	}
+	asJSON := cmd.Flags().Bool("json", false, "print it as JSON, with its certificate")
+	return onStore(cmd, func(a *app.App, store string, args []string) error {
+		if *asJSON {
+			document, err := a.Documents().Get(cmd.Context(), store, args[0])
+			if err != nil {
+				return err
+			}
+			return printJSON(cmd.OutOrStdout(), document)
+		}
+		document, err := a.Documents().Read(cmd.Context(), store, args[0])
+		if err == nil {
+			_, err = cmd.OutOrStdout().Write(document.Value)
+		}
+		return err
+	})
+}
+
+func metadataRemoveCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "rm NAME",
+		Short:   "Remove a document",
+		Long:    "Removes a document and its certificate, which withdraws its entities. No backup is kept.",
+		Example: "  samlark metadata rm wiki --store jdbc",
+		Args:    cobra.ExactArgs(1),
+	}
+	return onStore(cmd, func(a *app.App, store string, args []string) error {
+		if err := a.Documents().Remove(cmd.Context(), store, args[0]); err != nil {
+			return err
+		}
+		fmt.Fprintf(cmd.OutOrStdout(), "Removed %q from the %s store.\n", args[0], store)
+		tellServer(cmd, a, storeChange(store))
+		return nil
+	})
+}

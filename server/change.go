@@ -1,0 +1,51 @@
+package server
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"net/http"
+
+	"github.com/labstack/echo/v4"
+)
+
+const maxChangeBody = 64 << 10
+
+// ErrPending marks a change that could not be sent to the other nodes, and is kept until it can.
+var ErrPending = errors.New("the other nodes have not been told yet")
+
+func (s *Server) postChange(c echo.Context) error {
+	decoder := json.NewDecoder(io.LimitReader(c.Request().Body, maxChangeBody))
+	decoder.DisallowUnknownFields()
+	var change Change
+	if err := decoder.Decode(&change); err != nil && !errors.Is(err, io.EOF) {
+		return badRequest("the body is not a change: " + err.Error())
+	}
+	return s.announce(c, change)
+}
+
+func (s *Server) announce(c echo.Context, change Change) error {
+	described, _ := json.Marshal(change)
+	err := s.audit(c, "invalidate", s.opts.Announce(unbroken(c), change), "change", string(described))
+	return s.announced(c, err, http.StatusNoContent, nil)
+}
+
+// announced answers a change by how announcing it went. While it has reached
+// only this node, the status is 202.
+func (s *Server) announced(c echo.Context, err error, status int, body any) error {
+	switch {
+	case errors.Is(err, ErrPending) && body == nil:
+		return c.JSON(http.StatusAccepted, map[string]string{"warning": err.Error()})
+	case errors.Is(err, ErrPending):
+		return c.JSON(http.StatusAccepted, body)
+	case err != nil:
+		return err
+	case body == nil:
+		return c.NoContent(status)
+	}
+	return c.JSON(status, body)
+}
+
+// unbroken is the context of a change, which a client that hangs up must not leave half made.
+func unbroken(c echo.Context) context.Context { return context.WithoutCancel(c.Request().Context()) }

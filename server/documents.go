@@ -1,0 +1,198 @@
+package server
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"time"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/samlark/samlark/engine"
+)
+
+const maxDocumentBody = 32 << 20
+
+// ErrIncomplete marks a copy that ran to its end, and left out what its report says.
+var ErrIncomplete = errors.New("incomplete")
+
+// Documents manages the SP documents of the stores. An error is
+// [engine.ErrNotFound], [ErrRefused], or else the store's failure.
+type Documents interface {
+	List(ctx context.Context, store string) ([]DocumentSummary, error)
+	Get(ctx context.Context, store, name string) (Document, error)
+	// Put verifies a document, and creates or replaces it by name.
+	Put(ctx context.Context, store string, document Document) (Stored, error)
+	Remove(ctx context.Context, store, name string) error
+	// Copy gives one store the SP documents of another. There is a report, also with an error.
+	Copy(ctx context.Context, from, to string, dryRun, force bool) (CopyReport, error)
+}
+
+// A Document is one SP document of a store.
+type Document struct {
+	Name string `json:"name"`
+	// Value is XML, or base64 of it.
+	Value string `json:"value"`
+	// URL stands in place of Value in a document to put.
+	URL string `json:"url,omitempty"`
+	// Certificate is what Value must verify against, or "".
+	Certificate string `json:"certificate,omitempty"`
+}
+
+// A DocumentSummary is what checking a document showed.
+type DocumentSummary struct {
+	Name      string   `json:"name"`
+	EntityIDs []string `json:"entityIds"`
+	// Signature is none, unchecked, valid or invalid.
+	Signature  string    `json:"signature"`
+	ValidUntil time.Time `json:"validUntil,omitzero"`
+	Warnings   []string  `json:"warnings,omitempty"`
+	// Problem is why the document is not fit to serve.
+	Problem string `json:"problem,omitempty"`
+}
+
+// Stored is the outcome of putting a document.
+type Stored struct {
+	DocumentSummary
+	Replaced bool `json:"replaced"`
+}
+
+// A CopyReport is sent as JSON.
+type CopyReport interface {
+	// Changed reports whether the copy wrote to the target.
+	Changed() bool
+}
+
+func (s *Server) routeDocuments(admin *echo.Group) {
+	const all, one = "/stores/:store/documents", "/stores/:store/documents/:name"
+	admin.GET(all, func(c echo.Context) error {
+		list, err := s.opts.Documents.List(c.Request().Context(), param(c, "store"))
+		if err != nil {
+			return err
+		}
+		return c.JSON(http.StatusOK, list)
+	})
+	admin.GET(one, func(c echo.Context) error {
+		document, err := s.opts.Documents.Get(c.Request().Context(), param(c, "store"), param(c, "name"))
+		if err != nil {
+			return err
+		}
+		return c.JSON(http.StatusOK, document)
+	})
+	admin.PUT(one, s.putDocument)
+	admin.DELETE(one, s.removeDocument)
+	admin.POST(all, s.copyDocuments)
+}
+
+func (s *Server) putDocument(c echo.Context) error {
+	store, name := param(c, "store"), param(c, "name")
+	document, err := readDocument(c, name)
+	var stored Stored
+	if err == nil {
+		stored, err = s.opts.Documents.Put(unbroken(c), store, document)
+	}
+	if s.audit(c, "put document", err, "store", store, "name", name) != nil {
+		return err
+	}
+	status := http.StatusCreated
+	if stored.Replaced {
+		status = http.StatusOK
+	}
+	return s.announced(c, s.announceStore(c, store), status, stored)
+}
+
+// readDocument takes XML or JSON. It goes by the content, because curl labels every body a form.
+func readDocument(c echo.Context, name string) (Document, error) {
+	tooLarge := echo.NewHTTPError(http.StatusRequestEntityTooLarge,
+		fmt.Sprintf("the body is over the limit of %d MiB: send a url in its place, or use the command", maxDocumentBody>>20))
+	if c.Request().ContentLength > maxDocumentBody {
+		return Document{}, tooLarge
+	}
+	body, err := io.ReadAll(io.LimitReader(c.Request().Body, maxDocumentBody+1))
+	switch {
+	case err != nil:
+		return Document{}, badRequest("the body is cut short: " + err.Error())
+	case len(body) > maxDocumentBody:
+		return Document{}, tooLarge
+	case len(c.QueryParams()) > 0:
+		// A certificate that was passed over would leave the document unchecked.
+		return Document{}, badRequest("this route takes no parameters: send certificate and url in a JSON body")
+	case !bytes.HasPrefix(bytes.TrimSpace(body), []byte("{")):
+		return Document{Name: name, Value: string(body)}, nil
+	}
+
+	fields := struct {
+		Document
+		Certificate *string `json:"certificate"`
+	}{Document: Document{Name: name}}
+	decoder := json.NewDecoder(bytes.NewReader(body))
+	decoder.DisallowUnknownFields()
+	if err = decoder.Decode(&fields); err == nil && decoder.More() {
+		err = errors.New("more follows the object")
+	}
+	switch {
+	case err != nil:
+		return Document{}, badRequest("the body is not an object of value or url, and certificate: " + err.Error())
+	case fields.Name != name:
+		return Document{}, badRequest("the body's name is not the one in the path")
+	case (fields.Value == "") == (fields.URL == ""):
+		return Document{}, badRequest("the body needs either value or url")
+	case fields.Certificate == nil:
+	case *fields.Certificate == "":
+		return Document{}, badRequest("certificate is empty: leave it out to store the document unchecked")
+	default:
+		fields.Document.Certificate = *fields.Certificate
+	}
+	return fields.Document, nil
+}
+
+func (s *Server) removeDocument(c echo.Context) error {
+	store, name := param(c, "store"), param(c, "name")
+	err := s.opts.Documents.Remove(unbroken(c), store, name)
+	if s.audit(c, "remove document", err, "store", store, "name", name) != nil {
+		return err
+	}
+	return s.announced(c, s.announceStore(c, store), http.StatusNoContent, nil)
+}
+
+func (s *Server) copyDocuments(c echo.Context) error {
+	from, to := c.QueryParam("from"), param(c, "store")
+	if from == "" {
+		return badRequest("from is required: the store to copy from. To store one document, PUT it under its name")
+	}
+	// A misspelt dryRun must not make a real copy.
+	for name, values := range c.QueryParams() {
+		if (name != "from" && name != "dryRun" && name != "force") || values[0] == "" {
+			return badRequest(fmt.Sprintf("parameter %q: want from, dryRun or force, with a value", name))
+		}
+	}
+	dryRun, err := flag(c, "dryRun", false)
+	if err != nil {
+		return err
+	}
+	force, err := flag(c, "force", false)
+	if err != nil {
+		return err
+	}
+	report, err := s.opts.Documents.Copy(c.Request().Context(), from, to, dryRun, force)
+	_ = s.audit(c, "copy documents", err, "from", from, "store", to, "dryRun", dryRun, "force", force)
+	var unheard error
+	if report.Changed() {
+		unheard = s.announceStore(c, to)
+	}
+	if errors.Is(err, ErrIncomplete) {
+		return c.JSON(http.StatusConflict, map[string]any{"error": err.Error(), "report": report})
+	}
+	if err != nil {
+		return err
+	}
+	return s.announced(c, unheard, http.StatusOK, report)
+}
+
+func (s *Server) announceStore(c echo.Context, store string) error {
+	return s.opts.Announce(unbroken(c), Change{Invalidation: engine.Invalidation{Store: store}})
+}
