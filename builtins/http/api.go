@@ -94,7 +94,7 @@ func (c *Client) run(build func(*script.Call, script.Args) (*request, error)) fu
 			"status":  int64(reply.status),
 			"ok":      reply.ok(),
 			"headers": headers,
-			"body":    reply.body(request).Handle(),
+			"body":    c.body(request, reply).Handle(),
 			"url":     display(reply.hops[len(reply.hops)-1]),
 		}, nil
 	}

@@ -96,7 +96,7 @@ func New(opts Options) (*Client, error) {
 		limits:      defaultLimits,
 		credentials: credentials,
 		transports:  newTransports(tlsConfig, defaultLimits.connect),
-		disk:        disk{dir: opts.CacheDir},
+		disk:        disk{dir: opts.CacheDir, faults: &diskFaults{}},
 		shared:      newShared(),
 	}
 	client.lifetime, client.stop = context.WithCancel(context.Background())
@@ -116,12 +116,17 @@ func (c *Client) Get(call *script.Call, url string) (*script.Body, error) {
 	if !reply.ok() {
 		return nil, fmt.Errorf("%s: %s", request, statusLine(reply.status))
 	}
-	return reply.body(request), nil
+	return c.body(request, reply), nil
 }
 
 // Sweep removes the cache files that nothing has referred to for a minute, and
 // the replies that nobody has asked for in 30 days.
 func (c *Client) Sweep() { c.disk.sweep(time.Now()) }
+
+// DiskFaults counts the failed writes to CacheDir, and the damaged files found there.
+func (c *Client) DiskFaults() (failedWrites, damagedFiles uint64) {
+	return c.disk.faults.failedWrites.Load(), c.disk.faults.damagedFiles.Load()
+}
 
 // Close ends the exchanges under way.
 func (c *Client) Close() {

@@ -19,8 +19,9 @@ type content struct {
 	// Checksum finds damage to the file many times faster than Digest would.
 	Checksum uint32 `json:"crc32c"`
 
-	bytes []byte
-	file  string
+	bytes  []byte
+	file   string
+	faults *diskFaults
 	// modified is the file's time when it was last known to be intact.
 	modified time.Time
 }
@@ -78,6 +79,6 @@ func (c *content) openIntact() (*os.File, time.Time, error) {
 		}
 	}
 	_ = file.Close()
-	_ = os.Remove(c.file)
+	c.faults.discard(c.file)
 	return nil, time.Time{}, fmt.Errorf("%s is damaged", c.file)
 }

@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/samlark/samlark/internal/atomicfile"
@@ -35,7 +36,17 @@ var hexDigest = regexp.MustCompile(`^[0-9a-f]{64}$`)
 // disk keeps large replies: a body named by its digest, and a record named by
 // the request's key. Each appears by rename and a body never changes, so
 // processes share the folder without locks. The zero value keeps nothing.
-type disk struct{ dir string }
+type disk struct {
+	dir    string
+	faults *diskFaults
+}
+
+type diskFaults struct{ failedWrites, damagedFiles atomic.Uint64 }
+
+func (f *diskFaults) discard(file string) {
+	f.damagedFiles.Add(1)
+	_ = os.Remove(file)
+}
 
 type record struct {
 	Format     int         `json:"format"`
@@ -58,22 +69,35 @@ func (d disk) create() (*os.File, error) {
 	return os.CreateTemp(d.dir, atomicfile.TempPattern)
 }
 
-// fill streams a body into a file from create, and closes it.
-func (d disk) fill(temp *os.File, body io.Reader) (*content, error) {
-	defer os.Remove(temp.Name())
+// fill streams a body into a file. Where the disk will not take it, a body of
+// up to inMemory bytes stays in memory.
+func (d disk) fill(body io.Reader, inMemory int64) (*content, error) {
+	out := &spill{limit: inMemory}
+	out.file, out.cause = d.create()
+	temp := out.file
+	if temp != nil {
+		defer os.Remove(temp.Name())
+		defer temp.Close()
+	}
 	digest, checksum := sha256.New(), crc32.New(castagnoli)
-	buffered := bufio.NewWriterSize(io.MultiWriter(temp, digest, checksum), 256<<10)
+	buffered := bufio.NewWriterSize(io.MultiWriter(out, digest, checksum), 256<<10)
 	size, err := buffered.ReadFrom(body)
 	if err == nil {
 		err = buffered.Flush()
 	}
-	if closeErr := temp.Close(); err == nil {
-		err = closeErr
+	if out.cause != nil && d.dir != "" {
+		d.faults.failedWrites.Add(1)
+	}
+	if err == nil && out.cause != nil {
+		return &content{Digest: fmt.Sprintf("%x", digest.Sum(nil)), Size: size, bytes: out.memory}, nil
+	}
+	if err == nil {
+		err = temp.Close()
 	}
 	if err != nil {
 		return nil, err
 	}
-	saved := &content{Digest: fmt.Sprintf("%x", digest.Sum(nil)), Size: size, Checksum: checksum.Sum32()}
+	saved := &content{Digest: fmt.Sprintf("%x", digest.Sum(nil)), Size: size, Checksum: checksum.Sum32(), faults: d.faults}
 	saved.file = d.bodyPath(saved.Digest)
 	if err := os.Rename(temp.Name(), saved.file); err != nil {
 		// Windows will not replace a file that is being read. It has the same content.
@@ -90,20 +114,51 @@ func (d disk) fill(temp *os.File, body io.Reader) (*content, error) {
 	return saved, nil
 }
 
+// A spill writes to a file until that fails, and then holds all that it was given in memory.
+type spill struct {
+	file        *os.File
+	cause       error
+	memory      []byte
+	size, limit int64
+}
+
+func (s *spill) Write(chunk []byte) (int, error) {
+	before := s.size
+	s.size += int64(len(chunk))
+	if s.cause == nil {
+		if _, s.cause = s.file.Write(chunk); s.cause == nil {
+			return len(chunk), nil
+		}
+	}
+	if s.size > s.limit {
+		return 0, fmt.Errorf("the reply is over %d MiB, too large for memory, and cannot be saved: %w", s.limit>>20, s.cause)
+	}
+	if int64(len(s.memory)) < before {
+		s.memory = make([]byte, before)
+		if _, err := s.file.ReadAt(s.memory, 0); err != nil {
+			return 0, errors.Join(s.cause, err)
+		}
+		_ = s.file.Truncate(0)
+	}
+	s.memory = append(s.memory, chunk...)
+	return len(chunk), nil
+}
+
 // load returns nil unless there is a record that this version can read.
 func (d disk) load(key string) *outcome {
 	if d.dir == "" {
 		return nil
 	}
 	encoded, err := os.ReadFile(d.recordPath(key))
+	if err != nil {
+		return nil
+	}
 	var saved record
-	if err != nil || json.Unmarshal(encoded, &saved) != nil {
+	if json.Unmarshal(encoded, &saved) != nil || saved.Format != recordFormat || saved.Status/100 != 2 || !hexDigest.MatchString(saved.Content.Digest) {
+		d.faults.discard(d.recordPath(key))
 		return nil
 	}
-	if saved.Format != recordFormat || saved.Status/100 != 2 || !hexDigest.MatchString(saved.Content.Digest) {
-		return nil
-	}
-	saved.Content.file = d.bodyPath(saved.Content.Digest)
+	saved.Content.file, saved.Content.faults = d.bodyPath(saved.Content.Digest), d.faults
 	return &outcome{status: saved.Status, header: saved.Header, validators: saved.Validators, content: &saved.Content}
 }
 
@@ -120,8 +175,9 @@ func (d disk) save(key string, reply *outcome) {
 	for name, values := range reply.header {
 		header.Set(name, redact.Text(strings.Join(values, ", ")))
 	}
-	if encoded, err := json.Marshal(record{recordFormat, reply.status, header, reply.validators, *reply.content}); err == nil {
-		_ = atomicfile.WriteCache(d.recordPath(key), encoded)
+	encoded, err := json.Marshal(record{recordFormat, reply.status, header, reply.validators, *reply.content})
+	if err != nil || atomicfile.WriteCache(d.recordPath(key), encoded) != nil {
+		d.faults.failedWrites.Add(1)
 	}
 }
 

@@ -124,3 +124,36 @@ func TestAnUnwritableFolderFallsBackToMemory(t *testing.T) {
 	server.set(tagged("2", large("abcd")))
 	wantFailure(t, client, freshCall(t), server.URL, file)
 }
+
+func TestARejectedReplyIsFetchedInFullButNotEachTime(t *testing.T) {
+	server, client := serve(t, tagged("1", "cut")), newClient(t, Options{})
+	wantText(t, client, freshCall(t), server.URL, "cut").Rejected()
+	body := wantText(t, client, freshCall(t), server.URL, "cut")
+	server.wantHeader(t, "If-None-Match", "")
+
+	body.Rejected()
+	for held := range client.shared.suspects.Values() {
+		if !held.nextLook.After(held.since) {
+			t.Error("the looks are not spaced")
+		}
+		held.nextLook = time.Now().Add(time.Hour)
+	}
+	wantText(t, client, freshCall(t), server.URL, "cut")
+	server.wantHeader(t, "If-None-Match", `"1"`)
+}
+
+func TestASpillKeepsWhatWasWrittenBeforeTheDiskFailed(t *testing.T) {
+	readOnly, err := os.Open(testkit.Write(t, filepath.Join(t.TempDir(), "part"), "before "))
+	must(t, err)
+	defer readOnly.Close()
+	out := &spill{file: readOnly, size: 7, limit: 16}
+	for _, chunk := range []string{"and ", "after"} {
+		_, err = out.Write([]byte(chunk))
+		must(t, err)
+	}
+	if string(out.memory) != "before and after" {
+		t.Errorf("got %q", out.memory)
+	}
+	_, err = out.Write([]byte("!"))
+	wantError(t, err, "cannot be saved")
+}

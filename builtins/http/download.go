@@ -58,19 +58,7 @@ func (e *exchange) collect(body io.Reader) (*content, error) {
 	if int64(len(head)) <= limits.small {
 		return memoryContent(head), nil
 	}
-	body = io.MultiReader(bytes.NewReader(head), body)
-	temp, cannotWrite := e.spool.create()
-	if cannotWrite == nil {
-		return e.spool.fill(temp, body)
-	}
-	all, err := io.ReadAll(io.LimitReader(body, limits.inMemory+1))
-	if err != nil {
-		return nil, err
-	}
-	if int64(len(all)) > limits.inMemory {
-		return nil, fmt.Errorf("the reply is over %d MiB, too large for memory, and cannot be saved: %w", limits.inMemory>>20, cannotWrite)
-	}
-	return memoryContent(all), nil
+	return e.spool.fill(io.MultiReader(bytes.NewReader(head), body), limits.inMemory)
 }
 
 // decompress undoes the content coding, and then the gzip of a .gz file. The

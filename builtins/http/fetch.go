@@ -53,13 +53,14 @@ func (o *outcome) unprotected(r *request) bool {
 	})
 }
 
-func (o *outcome) body(r *request) *script.Body {
+func (c *Client) body(r *request, o *outcome) *script.Body {
 	return &script.Body{
 		Origin:      display(r.url),
 		Identity:    o.content.Digest,
 		Size:        o.content.Size,
 		Unprotected: o.unprotected(r),
 		Open:        o.content.open,
+		Rejected:    func() { c.suspect(r, o) },
 	}
 }
 
@@ -76,10 +77,14 @@ type shared struct {
 	flights map[string]*flight
 	// The two are apart so that a flood of 404s cannot evict an aggregate.
 	lasting, brief *otter.Cache[string, *outcome]
+	suspects       *otter.Cache[string, *suspicion]
 }
 
 func newShared() *shared {
-	return &shared{flights: map[string]*flight{}, lasting: newCache(32 << 20), brief: newCache(4 << 20)}
+	return &shared{
+		flights: map[string]*flight{}, lasting: newCache(32 << 20), brief: newCache(4 << 20),
+		suspects: otter.Must(&otter.Options[string, *suspicion]{MaximumSize: maxSuspects}),
+	}
 }
 
 func newCache(capacity int) *otter.Cache[string, *outcome] {
@@ -228,7 +233,7 @@ func (c *Client) previous(key string, held *outcome) *outcome {
 	if held == nil {
 		held = c.disk.load(key)
 	}
-	if held == nil || held.validators.none() {
+	if held == nil || held.validators.none() || c.shared.wantsSecondLook(key, held) {
 		return nil
 	}
 	content, err := held.content.checked()

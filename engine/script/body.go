@@ -23,6 +23,8 @@ type Body struct {
 	Unprotected bool
 	// Open may be called any number of times, or never.
 	Open func() (io.ReadCloser, error)
+	// Rejected, if set, is told that the content failed a check, which harm on the way may have caused.
+	Rejected func()
 }
 
 // NewBody wraps content that is in memory.
@@ -77,6 +79,12 @@ var BodyType = &Type{
 	},
 	Methods: []Func{{
 		Name: "text", Doc: "Returns the content, which must be UTF-8 or UTF-16 and at most 32 MiB.", Returns: "string", Waits: true,
-		Run: func(_ *Call, self any, _ Args) (any, error) { return self.(*Body).text() },
+		Run: func(call *Call, self any, _ Args) (any, error) {
+			body := self.(*Body)
+			if body.Unprotected {
+				call.Footprint.UnprotectedText = true
+			}
+			return body.text()
+		},
 	}},
 }

@@ -49,4 +49,6 @@ type Footprint struct {
 	Contacted bool
 	// Unprotected is set once content has come over a network without TLS.
 	Unprotected bool
+	// UnprotectedText is set once a script has read such content as text.
+	UnprotectedText bool
 }
