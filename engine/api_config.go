@@ -3,6 +3,7 @@ package engine
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -33,7 +34,7 @@ func init() {
 			Params: []script.Param{
 				{Name: "xml", Type: "string|Body", Doc: "An EntityDescriptor or EntitiesDescriptor, or base64 of one."},
 				option("certificate", "string|Body", "The certificate that the document must be signed with. Blank means none."),
-				option("name", "string", "Names the document in messages and from one run to the next. Without it, its position does."),
+				option("name", "string", "Names the document in messages and from one run to the next. Without it, its URL, path or entityID does."),
 			},
 		},
 		{
@@ -125,12 +126,15 @@ func configResolver(call *script.Call, self any, args script.Args) (any, error) 
 		named.Origin = name + " in " + body.Origin
 		body = &named
 	}
-	certificate, _ := bodyOf(args["certificate"], origin)
+	certificate, keyComposed := bodyOf(args["certificate"], origin)
 	r, err := f.run.admit(call.Context, body, certificate, name)
 	if err != nil {
 		return nil, err
 	}
-	r.composed = composed
+	r.composed, r.keyComposed = composed, keyComposed
+	if !keyComposed && filepath.IsAbs(certificate.Origin) {
+		r.KeyFile = certificate.Origin
+	}
 	return r.handle(), nil
 }
 

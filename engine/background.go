@@ -47,7 +47,11 @@ func (e *Engine) Ready() bool {
 func (s *source) starting() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.wanted() && s.health.attemptedAt.IsZero() && (s.whole == nil || s.usable(s.whole, s.engine.now()) != nil)
+	if !s.wanted() || !s.health.attemptedAt.IsZero() {
+		return false
+	}
+	sl := s.slotFor(s.defaultQuery())
+	return sl == nil || !s.serves(sl)
 }
 
 // wanted reports whether the service is worth loading unasked.
@@ -75,7 +79,7 @@ func (e *Engine) keepFresh() {
 	}
 	for {
 		for _, s := range e.catalog.Load().sources {
-			start(s.refreshWhole)
+			start(s.refresh)
 		}
 		for sl := range e.slots.Values() {
 			start(sl.refresh)
@@ -89,14 +93,26 @@ func (e *Engine) keepFresh() {
 	}
 }
 
-func (s *source) refreshWhole() *flight {
+// refresh loads a whole service when it is due. For one that is asked by
+// entity it repeats a load that failed, so that its state recovers unasked.
+func (s *source) refresh() *flight {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	first := s.health.attemptedAt.IsZero() && s.engine.preload.Load()
-	if s.retired || !s.wanted() || (!first && (s.byEntity || s.whole == nil)) {
+	if s.retired || !s.wanted() {
 		return nil
 	}
-	return s.refreshIfDue(s.defaultQuery(), s.slotFor(s.defaultQuery()))
+	q, preload := s.defaultQuery(), s.engine.preload.Load()
+	switch h := &s.health; {
+	case preload && h.attemptedAt.IsZero():
+	case s.byEntity:
+		if h.failure == nil || s.engine.now().Sub(h.attemptedAt) < min(doubling(h.failures), maxRetryWithNone) {
+			return nil
+		}
+		q = h.query
+	case s.whole == nil && !preload:
+		return nil
+	}
+	return s.refreshIfDue(q, s.slotFor(q))
 }
 
 // refresh keeps an entity warm while it is asked for. One that shares an
@@ -142,10 +158,20 @@ func (e *Engine) keepTidy() {
 		case <-e.ctx.Done():
 			return
 		}
-		if lastWrite, problem := e.disk.state(); problem != nil || time.Since(lastWrite) < busySweepSpan || time.Since(swept) > idleSweep {
+		if e.disk.sinceLastWrite() < busySweepSpan || time.Since(swept) > idleSweep {
 			e.sweep(sweepGrace)
 			e.watcher.Load().Keep(e.watched())
 			swept = time.Now()
+		}
+	}
+}
+
+// forgetOldMisses frees what answers by hash, and rejected documents, would keep alive of feeds long replaced.
+func (e *Engine) forgetOldMisses() {
+	now := e.now()
+	for key, sl := range e.misses.All() {
+		if now.Sub(sl.refreshAt) > missLifetime {
+			e.misses.Invalidate(key)
 		}
 	}
 }

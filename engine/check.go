@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -64,6 +65,38 @@ func (s *source) noteLocalTrust() {
 	}
 }
 
+// watchKeyFile does not wait for the load to end, as a last good copy serves under the old key meanwhile.
+func (s *source) watchKeyFile(path string) {
+	s.mu.Lock()
+	s.uses.files = add(s.uses.files, path)
+	s.mu.Unlock()
+	if watcher := s.engine.watcher.Load(); watcher != nil {
+		watcher.Add(path)
+	}
+}
+
+// underCurrentKeys returns the result with each document rejected whose
+// certificate, as the script named it, is a file that has other keys by now.
+func (res *result) underCurrentKeys() *result {
+	if res == nil || !slices.ContainsFunc(res.Resolvers, func(r *resolver) bool { return r.KeyFile != "" }) {
+		return res
+	}
+	current := *res
+	current.Resolvers = slices.Clone(res.Resolvers)
+	for i, r := range res.Resolvers {
+		if r.KeyFile == "" || r.rejection != nil {
+			continue
+		}
+		if keys, err := readKeyFile(r.KeyFile); err == nil && keys.fingerprint != r.Certificate {
+			distrusted := *r
+			distrusted.rejection = fmt.Errorf("%s: the last good copy was checked against keys that %s has changed since", r.Origin, r.KeyFile)
+			current.Resolvers[i] = &distrusted
+		}
+	}
+	current.index()
+	return &current
+}
+
 func (s *source) noteTrust(keys *trustedKeys) {
 	if s.trust != "" && s.trust != keys.fingerprint {
 		s.outdate(true)
@@ -80,6 +113,7 @@ func (r *run) serviceKeys(ctx context.Context) (keys *trustedKeys, err error) {
 	}
 	if path, ok := s.keyFile(); ok {
 		r.footprint.Files = append(r.footprint.Files, path)
+		s.watchKeyFile(path)
 		keys, err = readKeyFile(path)
 	} else {
 		keys, err = r.fetchKeys(ctx, location)
@@ -140,6 +174,9 @@ func (r *run) admit(ctx context.Context, body, certificate *script.Body, name st
 		} else {
 			err = r.check(res, keys, certificate != nil && certificate.Unprotected)
 		}
+		if errors.Is(err, metadata.ErrDamaged) {
+			r.source.engine.documents.discard(doc, err)
+		}
 		if err != nil {
 			res.rejection = fmt.Errorf("%s: %w", body.Origin, err)
 		} else if expired(doc.ValidUntil, r.source.engine.now()) {
@@ -149,6 +186,9 @@ func (r *run) admit(ctx context.Context, body, certificate *script.Body, name st
 
 	if res.rejection != nil {
 		r.trace("check", "rejected "+res.rejection.Error())
+		if body.Rejected != nil && keysErr == nil {
+			body.Rejected()
+		}
 	} else {
 		r.trace("check", res.summary())
 	}
@@ -185,7 +225,7 @@ func (r *run) check(res *resolver, own *trustedKeys, ownUnprotected bool) error 
 		}
 	}
 	if service.ValidateCertificates && !res.doc.Aggregate {
-		return checkCertificates(res.doc, now)
+		return res.checkCertificates(now)
 	}
 	return nil
 }
@@ -206,9 +246,9 @@ func (r *run) verify(res *resolver, keys *trustedKeys, against string) (signed b
 	return true, nil
 }
 
-func checkCertificates(doc *document, now time.Time) error {
-	for i := range doc.Entries {
-		xml, err := doc.Read(&doc.Entries[i], metadata.AllRoles, now)
+func (r *resolver) checkCertificates(now time.Time) error {
+	for i := range r.doc.Entries {
+		xml, err := r.doc.Read(&r.doc.Entries[i], metadata.AllRoles, now)
 		if err != nil {
 			return err
 		}
@@ -222,6 +262,7 @@ func checkCertificates(doc *document, now time.Time) error {
 					return fmt.Errorf("validateMetadataCertificates: the certificate of %s is valid only from %s to %s",
 						c.Subject, stamp(c.NotBefore), stamp(c.NotAfter))
 				}
+				r.CertifiedUntil = earliest(r.CertifiedUntil, c.NotAfter)
 			}
 		}
 	}

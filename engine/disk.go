@@ -1,10 +1,11 @@
 package engine
 
 import (
-	"io/fs"
+	"cmp"
 	"log/slog"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -17,21 +18,25 @@ const (
 	// sweepGrace covers the time between writing a document and naming it in a last good copy.
 	sweepGrace    = time.Minute
 	abandonedTemp = time.Hour
+	// maxCopiesPerService bounds what strangers can fill the disk with, where a script answers for any entityID.
+	maxCopiesPerService = 50_000
+	diskLogSpacing      = time.Minute
 )
 
 // disk is the cache folder. All that it holds can be rebuilt from the origins,
 // so a failure to write costs only the last good copies.
 type disk struct {
-	dir string
-	log *slog.Logger
+	dir       string
+	log       *slog.Logger
+	maxCopies int
 	// inUse is held shared by each process that keeps results in memory for long.
 	inUse *flock.Flock
 
 	writeErrors, damagedFiles atomic.Uint64
 
-	mu        sync.Mutex
-	problem   error
-	failedAt  time.Time
+	mu       sync.Mutex
+	loggedAt time.Time
+	// lastWrite counts failed writes too.
 	lastWrite time.Time
 }
 
@@ -43,20 +48,16 @@ func (d *disk) wrote() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.lastWrite = time.Now()
-	// A nearly full disk takes small files and refuses large ones.
-	if time.Since(d.failedAt) > time.Minute {
-		d.problem = nil
-	}
 }
 
 func (d *disk) failed(err error) {
 	d.writeErrors.Add(1)
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.problem == nil {
+	if d.lastWrite = time.Now(); time.Since(d.loggedAt) > diskLogSpacing {
+		d.loggedAt = time.Now()
 		d.log.Error("cannot write to the data folder: serving from memory, with no last good copy for a restart", "error", err)
 	}
-	d.problem, d.failedAt = err, time.Now()
 }
 
 func (d *disk) damaged(path string, cause error) {
@@ -65,10 +66,10 @@ func (d *disk) damaged(path string, cause error) {
 	_ = os.Remove(path)
 }
 
-func (d *disk) state() (lastWrite time.Time, problem error) {
+func (d *disk) sinceLastWrite() time.Duration {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return d.lastWrite, d.problem
+	return time.Since(d.lastWrite)
 }
 
 // claim keeps short-lived processes from sweeping away what this one serves.
@@ -97,6 +98,7 @@ func (e *Engine) sweepOnClose() {
 
 // sweep removes the last good copies that can no longer serve, and the documents that nothing names.
 func (e *Engine) sweep(grace time.Duration) {
+	e.forgetOldMisses()
 	if e.disk.dir == "" {
 		return
 	}
@@ -109,10 +111,10 @@ func (e *Engine) sweep(grace time.Duration) {
 	folders, _ := os.ReadDir(e.disk.servicesDir())
 	for _, folder := range folders {
 		dir := filepath.Join(e.disk.servicesDir(), folder.Name())
-		eachOlder(dir, 0, func(path string, age time.Duration) {
-			switch {
+		for i, file := range youngestFirst(dir) {
+			switch path, age := file.path, file.age; {
 			case isTemp(path) && age < abandonedTemp:
-			case isTemp(path) || age > max(e.opts.MaxStale, keepFor[dir], grace):
+			case isTemp(path) || i >= e.disk.maxCopies || age > max(e.opts.MaxStale, keepFor[dir], grace):
 				_ = os.Remove(path)
 			default:
 				res, err := readCopy(path)
@@ -121,17 +123,17 @@ func (e *Engine) sweep(grace time.Duration) {
 					named[r.Document] = true
 				}
 			}
-		})
+		}
 		if _, current := keepFor[dir]; !current {
 			_ = os.Remove(dir) // fails unless empty
 		}
 	}
-	eachOlder(e.disk.documentsDir(), grace, func(path string, age time.Duration) {
-		id := filepath.Base(path)
-		if complete && !named[id] && e.documents.held(id) == nil && (!isTemp(path) || age > abandonedTemp) {
-			_ = os.Remove(path)
+	for _, file := range youngestFirst(e.disk.documentsDir()) {
+		id := filepath.Base(file.path)
+		if complete && file.age >= pick(isTemp(id), abandonedTemp, grace) && !named[id] && e.documents.held(id) == nil {
+			_ = os.Remove(file.path)
 		}
-	})
+	}
 	if e.opts.Sweep != nil {
 		e.opts.Sweep()
 	}
@@ -139,12 +141,24 @@ func (e *Engine) sweep(grace time.Duration) {
 
 func isTemp(path string) bool { return strings.Contains(filepath.Base(path), ".tmp") }
 
-func eachOlder(dir string, than time.Duration, visit func(path string, age time.Duration)) {
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
+}
+
+type agedFile struct {
+	path string
+	age  time.Duration
+}
+
+func youngestFirst(dir string) (files []agedFile) {
 	entries, _ := os.ReadDir(dir)
+	now := time.Now()
 	for _, entry := range entries {
-		var info fs.FileInfo
-		if info, _ = entry.Info(); info != nil && (than == 0 || time.Since(info.ModTime()) >= than) {
-			visit(filepath.Join(dir, entry.Name()), time.Since(info.ModTime()))
+		if info, err := entry.Info(); err == nil {
+			files = append(files, agedFile{filepath.Join(dir, entry.Name()), max(now.Sub(info.ModTime()), 0)})
 		}
 	}
+	slices.SortFunc(files, func(a, b agedFile) int { return cmp.Compare(a.age, b.age) })
+	return files
 }

@@ -3,6 +3,7 @@ package engine
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
@@ -25,9 +26,13 @@ import (
 )
 
 const (
-	maxRememberedFaults = 256
-	maxRememberedKeys   = 10_000
-	maxBase64Document   = 256 << 20
+	// A fault weighs faultWeight, and one more for each entityID that it names.
+	faultWeight       = 1000
+	maxFaultsWeight   = 256 * faultWeight
+	maxRememberedKeys = 10_000
+	maxBase64Document = 256 << 20
+	// minMemberCacheDuration keeps one member of a feed from having all of it polled without pause.
+	minMemberCacheDuration = time.Minute
 )
 
 // A document is one parse, shared by every service whose script returns the same content.
@@ -39,6 +44,11 @@ type document struct {
 	verdicts sync.Map
 	// complaints holds the sources that have found the stored file damaged.
 	complaints sync.Map
+
+	// unstored is why the disk did not take the document, which is then in memory.
+	unstored error
+	storing  sync.Mutex
+	storeAt  time.Time
 }
 
 type verdict struct {
@@ -58,7 +68,7 @@ type documents struct {
 	mu      sync.Mutex
 	live    map[string]weak.Pointer[document]
 	parsing singleflight.Group
-	faults  *otter.Cache[string, error]
+	faults  *otter.Cache[string, *metadata.SyntaxError]
 	keys    *otter.Cache[string, *trustedKeys]
 
 	parses, verifications atomic.Uint64
@@ -68,9 +78,13 @@ func newDocuments(disk *disk) *documents {
 	return &documents{
 		disk:   disk,
 		live:   map[string]weak.Pointer[document]{},
-		faults: otter.Must(&otter.Options[string, error]{MaximumSize: maxRememberedFaults}),
+		faults: otter.Must(&otter.Options[string, *metadata.SyntaxError]{MaximumWeight: maxFaultsWeight, Weigher: weighFault}),
 		keys:   otter.Must(&otter.Options[string, *trustedKeys]{MaximumSize: maxRememberedKeys}),
 	}
+}
+
+func weighFault(_ string, fault *metadata.SyntaxError) uint32 {
+	return uint32(min(faultWeight+len(fault.Claimed), maxFaultsWeight/4))
 }
 
 func digest(text string) string {
@@ -83,8 +97,14 @@ func (d *documents) path(id string) string { return filepath.Join(d.disk.documen
 // parse returns the document in a body, and reads the body only if its content is new.
 func (d *documents) parse(ctx context.Context, body *script.Body) (*document, error) {
 	id := digest(body.Identity)
-	if doc := d.held(id); doc != nil {
+	switch doc := d.held(id); {
+	case doc == nil:
+	case doc.unstored != nil:
+		return d.storeLate(ctx, doc, body), nil
+	case d.disk.dir == "" || exists(d.path(id)):
 		return doc, nil
+	default:
+		d.discard(doc, os.ErrNotExist)
 	}
 	for {
 		if fault, ok := d.faults.GetIfPresent(id + body.Origin); ok {
@@ -111,30 +131,46 @@ func (d *documents) openOrParse(ctx context.Context, id string, body *script.Bod
 	}
 	d.parses.Add(1)
 	parsed, err := d.parseToDisk(ctx, id, body)
-	if syntax := (*metadata.SyntaxError)(nil); errors.As(err, &syntax) {
-		d.faults.Set(id+body.Origin, err)
+	var unstored error
+	if errors.Is(err, metadata.ErrSpool) {
+		unstored = err
+		parsed, err = parseBody(ctx, body, "")
+	}
+	if syntax, ok := errors.AsType[*metadata.SyntaxError](err); ok {
+		d.faults.Set(id+body.Origin, syntax)
 	}
 	if err != nil {
 		return nil, err
 	}
-	return d.hold(id, parsed), nil
+	return d.hold(id, parsed, unstored), nil
 }
 
-// parseToDisk keeps the document in memory where the disk will not take it.
 func (d *documents) parseToDisk(ctx context.Context, id string, body *script.Body) (*metadata.Document, error) {
 	if d.disk.dir == "" {
 		return parseBody(ctx, body, "")
 	}
-	err := os.MkdirAll(d.disk.documentsDir(), 0o700)
-	if err == nil {
-		var parsed *metadata.Document
-		if parsed, err = parseBody(ctx, body, d.path(id)); !errors.Is(err, metadata.ErrSpool) {
-			d.disk.wrote()
-			return parsed, err
+	parsed, err := parseBody(ctx, body, d.path(id))
+	if errors.Is(err, metadata.ErrSpool) {
+		d.disk.failed(err)
+	} else {
+		d.disk.wrote()
+	}
+	return parsed, err
+}
+
+// storeLate moves a document from memory to a disk that may have room again.
+// The attempts take at most a twentieth of the time.
+func (d *documents) storeLate(ctx context.Context, doc *document, body *script.Body) *document {
+	doc.storing.Lock()
+	defer doc.storing.Unlock()
+	if started := time.Now(); started.After(doc.storeAt) {
+		parsed, err := d.parseToDisk(ctx, doc.id, body)
+		doc.storeAt = time.Now().Add(max(firstRetry, 20*time.Since(started)))
+		if err == nil {
+			return d.hold(doc.id, parsed, nil)
 		}
 	}
-	d.disk.failed(err)
-	return parseBody(ctx, body, "")
+	return cmp.Or(d.held(doc.id), doc)
 }
 
 func parseBody(ctx context.Context, body *script.Body, file string) (*metadata.Document, error) {
@@ -179,7 +215,7 @@ func (d *documents) open(id string) (*document, error) {
 		}
 		return nil, err
 	}
-	return d.hold(id, stored), nil
+	return d.hold(id, stored, nil), nil
 }
 
 func (d *documents) held(id string) *document {
@@ -188,16 +224,20 @@ func (d *documents) held(id string) *document {
 	return d.live[id].Value()
 }
 
-func (d *documents) hold(id string, parsed *metadata.Document) *document {
-	doc := &document{Document: parsed, id: id, shortestCacheDuration: parsed.CacheDuration}
+func (d *documents) hold(id string, parsed *metadata.Document, unstored error) *document {
+	doc := &document{Document: parsed, id: id, shortestCacheDuration: parsed.CacheDuration, unstored: unstored, storeAt: time.Now().Add(firstRetry)}
 	for i := range parsed.Entries {
-		if own := parsed.Entries[i].CacheDuration; own > 0 && (own < doc.shortestCacheDuration || doc.shortestCacheDuration == 0) {
+		own := parsed.Entries[i].CacheDuration
+		if own > 0 && parsed.Aggregate {
+			own = max(own, minMemberCacheDuration)
+		}
+		if own > 0 && (own < doc.shortestCacheDuration || doc.shortestCacheDuration == 0) {
 			doc.shortestCacheDuration = own
 		}
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if other := d.live[id].Value(); other != nil {
+	if other := d.live[id].Value(); other != nil && (other.unstored == nil || unstored != nil) {
 		return other
 	}
 	d.live[id] = weak.Make(doc)

@@ -54,8 +54,10 @@ type Options struct {
 	// Fetch gets a metadataSignatureLocation that is a URL.
 	Fetch func(call *script.Call, url string) (*script.Body, error)
 	// Sweep is called whenever the engine tidies its own files.
-	Sweep  func()
-	Logger *slog.Logger
+	Sweep func()
+	// DiskFaults has the builtins' counts, which Stats adds to the engine's own.
+	DiskFaults func() (failedWrites, damagedFiles uint64)
+	Logger     *slog.Logger
 	// Now is the clock; nil means the system's.
 	Now func() time.Time
 }
@@ -117,7 +119,7 @@ func New(opts Options) (*Engine, error) {
 	if e.now == nil {
 		e.now = time.Now
 	}
-	e.disk = &disk{log: e.log}
+	e.disk = &disk{log: e.log, maxCopies: maxCopiesPerService}
 	if opts.DataDir != "" {
 		e.disk.dir = filepath.Join(opts.DataDir, "cache")
 	}

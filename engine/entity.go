@@ -150,8 +150,12 @@ func (p *run) prepare(r *resolver, entry *metadata.Entry, now time.Time) *hotEnt
 		return hot
 	}
 	// An entity that the filters never let pass is absent, not expired.
-	lastValid := pick(expired(entry.ValidUntil, now), entry.ValidUntil.Add(-time.Nanosecond), now)
-	why, err := s.excludes(r, entry, lastValid)
+	why, err := s.excludes(r, entry, now)
+	roleExpired := false
+	if why != "" {
+		why, err = s.excludes(r, entry, time.Time{})
+		roleExpired = why == ""
+	}
 	switch {
 	case err != nil:
 		return fail(err)
@@ -161,6 +165,8 @@ func (p *run) prepare(r *resolver, entry *metadata.Entry, now time.Time) *hotEnt
 		return hot
 	case expired(entry.ValidUntil, now):
 		return fail(expiredError(r.Origin+": "+entry.ID, entry.ValidUntil))
+	case roleExpired:
+		return fail(fmt.Errorf("%s: %s: the role that the service asks for has expired (validUntil)", r.Origin, entry.ID))
 	}
 	p.trace("filter", r.Origin+" holds the entity, and every filter lets it pass")
 

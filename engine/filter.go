@@ -122,8 +122,15 @@ func (f *filter) unmet(entry *metadata.Entry, now time.Time) (string, error) {
 
 // excludes says which of the script's filters keeps an entity out, or "".
 func (r *resolver) excludes(entry *metadata.Entry, now time.Time) (string, error) {
-	for i := range r.Filters {
-		f := &r.Filters[i]
+	if why, err := excludedBy(r.Filters, entry, now); why != "" || err != nil {
+		return why, err
+	}
+	return excludedBy(r.LaterFilters, entry, now)
+}
+
+func excludedBy(filters []filter, entry *metadata.Entry, now time.Time) (string, error) {
+	for i := range filters {
+		f := &filters[i]
 		unmet, err := f.unmet(entry, now)
 		switch {
 		case err != nil:

@@ -1,6 +1,9 @@
 package engine
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
 // An Invalidation says which cache entries to load anew. Its zero value means all.
 type Invalidation struct {
@@ -14,7 +17,8 @@ type Invalidation struct {
 	Purge bool `json:"purge,omitempty"`
 }
 
-// Invalidate makes the next lookup ask the origin.
+// Invalidate makes the next lookup ask the origin. It fails if a purge leaves
+// copies on a disk that cannot be written; this engine no longer uses them.
 func (e *Engine) Invalidate(what Invalidation) error {
 	c := e.catalog.Load()
 	sources := c.sources
@@ -27,36 +31,37 @@ func (e *Engine) Invalidate(what Invalidation) error {
 	}
 	// One instant for all lets the services of one aggregate share the new fetch.
 	fresh := time.Now()
+	var failure error
 	for _, s := range sources {
-		s.invalidate(what, fresh)
+		failure = cmp.Or(failure, s.invalidate(what, fresh))
 	}
-	return nil
+	return failure
 }
 
-func (s *source) invalidate(what Invalidation, fresh time.Time) {
+func (s *source) invalidate(what Invalidation, fresh time.Time) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	// Until a run has ended well, nobody knows which stores it reads.
 	known := s.probed && len(s.flights) == 0 && s.health.failure == nil
 	if what.Store != "" && known && !s.uses.stores[what.Store] {
-		return
+		return nil
 	}
 	s.fresh = fresh
 	if what.Service != "" && what.EntityID != "" {
 		if q := (query{entityID: what.EntityID}); s.slotFor(q) != s.whole || s.byEntity {
-			s.invalidateEntity(q, what.Purge)
-			return
+			return s.invalidateEntity(q, what.Purge)
 		}
 	}
 	s.outdate(true)
-	if what.Purge {
-		s.cancelFlights()
-		s.whole = nil
-		s.dropEntities()
+	if !what.Purge {
+		return nil
 	}
+	s.cancelFlights()
+	s.whole = nil
+	return s.dropEntities()
 }
 
-func (s *source) invalidateEntity(q query, purge bool) {
+func (s *source) invalidateEntity(q query, purge bool) error {
 	for _, each := range []query{q, {hash: q.sum(), byHash: true}} {
 		if f := s.flights[each]; f != nil {
 			f.cancel()
@@ -66,10 +71,12 @@ func (s *source) invalidateEntity(q query, purge bool) {
 	}
 	if purge {
 		s.engine.slots.Invalidate(s.keyOf(q))
-		s.copies.remove(q)
-	} else if sl := s.entitySlot(q); sl != nil {
+		return s.copies.remove(q)
+	}
+	if sl := s.entitySlot(q); sl != nil {
 		sl.epoch, sl.restored = 0, false
 	}
+	return nil
 }
 
 // outdate has every slot loaded again, and keeps it as the fallback. Unless it

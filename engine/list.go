@@ -76,6 +76,13 @@ func (s *source) list(ctx context.Context, yield func(Listed, error) bool) bool 
 	if err != nil {
 		return yield(Listed{Service: s.service}, inService(s.service, err))
 	}
+	for _, r := range v.result.Resolvers {
+		// A feed that is left out is too much to pass over in silence.
+		err := r.unusable(s.engine.now(), s.engine.opts.MaxStale)
+		if err != nil && r.aggregate() && !yield(Listed{Service: s.service}, inService(s.service, err)) {
+			return false
+		}
+	}
 	for entry := range s.admitted(v.result) {
 		if !yield(Listed{s.service, entry}, nil) {
 			return false

@@ -32,6 +32,8 @@ type flight struct {
 	done   chan struct{}
 	// slot is readable after done. It is nil if an invalidation overtook the flight.
 	slot *slot
+	// byEntity is whether slot answers only its own query.
+	byEntity bool
 }
 
 func (f *flight) wait(ctx context.Context, patience time.Duration) error {
@@ -53,15 +55,19 @@ func (s *source) load(q query, sl *slot) (*flight, error) {
 	if s.byEntity {
 		key = q
 	}
-	if running := s.flights[key]; running != nil {
-		if running.epoch == s.epoch {
-			return running, nil
-		}
-		running.cancel()
+	running := s.flights[key]
+	if running != nil && running.epoch == s.epoch {
+		return running, nil
 	}
-	stranger := s.byEntity && s.service.Pinned == "" && (sl == nil || sl.good == nil || sl.good.barren())
+	stranger := s.byEntity && s.service.Pinned == "" && !sl.holdsAny()
 	if stranger && (len(s.flights) >= maxWaitingLoads || !s.gate.open(time.Now())) {
 		return nil, errBusy
+	}
+	if running != nil {
+		running.cancel()
+	}
+	if !s.probed && s.uses.chosen == nil {
+		s.uses.chosen = s.copies.handlers()
 	}
 
 	now := s.engine.now()
@@ -98,7 +104,7 @@ func (s *source) load(q query, sl *slot) (*flight, error) {
 // edited script makes do with what was fetched lately; a refresh needs news.
 func (s *source) freshness(sl *slot, now time.Time) time.Time {
 	age := s.lifetime() * 3 / 4
-	if sl != nil && !now.Before(sl.refreshAt) && (sl.failures > 0 || (sl.good != nil && !sl.good.barren())) {
+	if sl != nil && !now.Before(sl.refreshAt) && (sl.failures > 0 || sl.holdsAny()) {
 		age = min(age, now.Sub(sl.attemptedAt))
 	}
 	// Builtins go by the system's clock, which need not be the engine's.
@@ -121,10 +127,11 @@ func (s *source) land(key query, f *flight, r *run, res *result, err error, step
 
 	stopped := errors.Is(err, errNeedsEntity)
 	// A failure before the criteria were read does not show that they are of no account.
-	byEntity := r.readCriteria || (err != nil && s.byEntity)
+	conclusive := err == nil && (len(res.Resolvers) == 0 || !res.barren())
+	byEntity := r.readCriteria || (!conclusive && s.byEntity)
 	q := pick(byEntity, r.query, query{})
 	previous := s.previous(q, byEntity)
-	s.byEntity, s.probed = byEntity, s.probed || byEntity || err == nil
+	s.byEntity, s.probed = byEntity, s.probed || byEntity || conclusive
 
 	next := &slot{source: s, query: q, generation: s.generation, epoch: f.epoch, attemptedAt: now}
 	next.used = previous == nil || (previous.used && err != nil)
@@ -132,20 +139,27 @@ func (s *source) land(key query, f *flight, r *run, res *result, err error, step
 		steps.add("script", pick(stopped, "passed over: ", "failed: ")+err.Error())
 		next.fail(previous, err, now)
 	} else {
-		res.carryOver(previous.lastGood(), steps)
+		if byEntity {
+			s.feeds.admit(res, steps)
+		}
+		res.carryOver(previous.lastGood(), now, steps)
+		res.expect(s.service.Pinned)
 		if byEntity {
 			res.narrowTo(q)
 		}
 		next.succeed(previous, res, now, time.Since(f.started))
 	}
 	next.steps = steps.close()
-	f.slot = next
+	f.slot, f.byEntity = next, byEntity
 	if s.retired || errors.Is(err, errBusy) || errors.Is(err, errClosed) {
 		return
 	}
 
+	if conclusive && !byEntity && !s.whole.holdsAny() {
+		_ = s.dropEntities()
+	}
 	s.keep(next, byEntity)
-	if byEntity && r.footprint.Contacted && (next.good == nil || next.good.barren()) {
+	if byEntity && r.footprint.Contacted && !next.holdsAny() {
 		s.gate.charge(time.Now())
 	}
 	s.depend(r, f.started, err == nil && !byEntity)
@@ -179,7 +193,7 @@ func (sl *slot) lastGood() *result {
 func (sl *slot) fail(previous *slot, err error, now time.Time) {
 	sl.failure = err
 	if previous != nil {
-		sl.good, sl.failures = previous.good, previous.failures
+		sl.good, sl.failures = previous.good.underCurrentKeys(), previous.failures
 		// A copy that was confirmed keeps the rest of its lifetime.
 		if previous.epoch == sl.epoch {
 			sl.dueAt = previous.dueAt
@@ -217,9 +231,11 @@ func (sl *slot) succeed(previous *slot, res *result, now time.Time, took time.Du
 }
 
 func (sl *slot) backoff() time.Duration {
-	limit := pick(sl.good == nil || sl.good.barren(), maxRetryWithNone, maxRetryWithCopy)
-	return min(firstRetry<<min(sl.failures-1, 16), limit, max(sl.source.lifetime(), firstRetry))
+	limit := pick(sl.holdsAny(), maxRetryWithCopy, maxRetryWithNone)
+	return min(doubling(sl.failures), limit, max(sl.source.lifetime(), firstRetry))
 }
+
+func doubling(failures int) time.Duration { return firstRetry << min(failures-1, 16) }
 
 // lifetimeOf is the service's lifetime, shortened by the documents' own
 // cacheDuration and validUntil. A stranger's document cannot keep a source
@@ -227,13 +243,14 @@ func (sl *slot) backoff() time.Duration {
 func (s *source) lifetimeOf(res *result, took time.Duration) time.Duration {
 	asked := s.lifetime()
 	for _, r := range res.Resolvers {
-		if r.rejection != nil {
+		// While a document stands in, the retries have their own pace.
+		if r.rejection != nil || r.carried() {
 			continue
 		}
 		if r.doc.shortestCacheDuration > 0 {
 			asked = min(asked, r.doc.shortestCacheDuration)
 		}
-		if until := r.doc.ValidUntil; !until.IsZero() {
+		if until := r.validUntil(); !until.IsZero() {
 			asked = min(asked, until.Sub(res.LoadedAt))
 		}
 	}
@@ -244,24 +261,21 @@ func (s *source) lifetimeOf(res *result, took time.Duration) time.Duration {
 func (s *source) keep(sl *slot, byEntity bool) {
 	loaded := sl.failure == nil
 	if !byEntity {
-		if loaded && s.whole == nil {
-			s.dropEntities()
-		}
 		s.whole = sl
 		if loaded {
 			s.copies.write(sl.query, sl.good)
 		}
 		return
 	}
-	if s.whole != nil && (loaded || s.whole.good == nil) {
+	if s.whole != nil && (loaded || !s.whole.holdsAny()) {
 		s.whole = nil
-		s.copies.remove(query{})
+		_ = s.copies.remove(query{})
 	}
 	if sl.query.everything() {
 		return
 	}
 	key := s.keyOf(sl.query)
-	if sl.good == nil || sl.good.barren() || sl.query.byHash {
+	if !sl.holdsAny() || sl.query.byHash {
 		s.engine.slots.Invalidate(key)
 		s.engine.misses.Set(key, sl)
 	} else {
@@ -274,7 +288,8 @@ func (s *source) keep(sl *slot, byEntity bool) {
 }
 
 // dropEntities forgets the results of single entities, on disk too.
-func (s *source) dropEntities() {
+func (s *source) dropEntities() error {
 	s.generation = s.engine.serials.Add(1)
-	s.copies.removeAll()
+	clear(s.feeds)
+	return s.copies.removeAll()
 }

@@ -138,6 +138,12 @@ func (f *fixture) listed() (entityIDs []string) {
 	return entityIDs
 }
 
+func withCertificate(entity string, signer *samltest.Signer) string {
+	return strings.Replace(entity, "<AssertionConsumerService",
+		`<KeyDescriptor><KeyInfo xmlns="http://www.w3.org/2000/09/xmldsig#"><X509Data><X509Certificate>`+
+			strings.Split(signer.CertPEM, "-----")[2]+`</X509Certificate></X509Data></KeyInfo></KeyDescriptor><AssertionConsumerService`, 1)
+}
+
 func TestChecksThatNoScriptCanSkip(t *testing.T) {
 	signer, stranger := samltest.NewSigner(t), samltest.NewSigner(t)
 	plain := feed(sp(alpha, "1"))
@@ -145,9 +151,7 @@ func TestChecksThatNoScriptCanSkip(t *testing.T) {
 	until := func(d time.Duration) string {
 		return samltest.Aggregate(`validUntil="`+stamp(time.Now().Add(d))+`"`, sp(alpha, "1"))
 	}
-	withCertificate := strings.Replace(sp(alpha, "1"), "<AssertionConsumerService",
-		`<KeyDescriptor><KeyInfo xmlns="http://www.w3.org/2000/09/xmldsig#"><X509Data><X509Certificate>`+
-			strings.Split(signer.CertPEM, "-----")[2]+`</X509Certificate></X509Data></KeyInfo></KeyDescriptor><AssertionConsumerService`, 1)
+	certified := withCertificate(sp(alpha, "1"), signer)
 	for name, test := range map[string]struct {
 		document string
 		more     fields
@@ -166,8 +170,8 @@ func TestChecksThatNoScriptCanSkip(t *testing.T) {
 		"within max validity":    {document: until(time.Hour), more: fields{"metadataMaxValidity": 7200}},
 		"beyond max validity":    {document: until(3 * time.Hour), more: fields{"metadataMaxValidity": 7200}, failure: "metadataMaxValidity"},
 		"no validity at all":     {document: plain, more: fields{"metadataMaxValidity": 7200}, failure: "no validUntil"},
-		"certificate in date":    {document: withCertificate, more: fields{"validateMetadataCertificates": true}},
-		"certificate run out":    {document: withCertificate, more: fields{"validateMetadataCertificates": true}, later: 11 * 365 * 24 * time.Hour, failure: "valid only"},
+		"certificate in date":    {document: certified, more: fields{"validateMetadataCertificates": true}},
+		"certificate run out":    {document: certified, more: fields{"validateMetadataCertificates": true}, later: 11 * 365 * 24 * time.Hour, failure: "valid only"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := newFixture(t)
@@ -196,6 +200,8 @@ func TestOnlyProtectedOrSignedMetadataIsTrusted(t *testing.T) {
 		"config.resolver(" + get("/feed") + ".text())":                                                          false,
 		"config.resolver(" + get("/feed") + ", certificate = fs.read('signer.pem'))":                            true,
 		"config.resolver(" + get("/feed") + ", certificate = " + get("/signer.pem") + ")":                       false,
+		"config.resolver(" + get("/feed") + ", certificate = " + get("/signer.pem") + ".text())":                false,
+		"config.resolver(" + get("/feed") + ", certificate = fs.read('signer.pem').text())":                     true,
 		get("/feed") + ".size and config.entity(entityId = '" + alpha + "', acs = 'https://acs.example.org/1')": false,
 	} {
 		f := newFixture(t)

@@ -104,6 +104,9 @@ func (e *Engine) filesChanged(paths []string) {
 		if slices.ContainsFunc(paths, func(path string) bool { return s.uses.files[path] }) {
 			s.outdate(false)
 			s.noteLocalTrust()
+			if s.whole != nil {
+				s.whole.good = s.whole.good.underCurrentKeys()
+			}
 		}
 		s.mu.Unlock()
 	}
@@ -223,12 +226,15 @@ func (s *source) retire(successor *source, edited bool) {
 	defer s.mu.Unlock()
 	s.cancelFlights()
 	s.retired = true
-	switch {
-	case successor == nil && edited:
-		s.copies.removeAll()
-	case successor != nil && s.whole != nil && s.whole.good != nil:
+	if successor == nil {
+		if edited {
+			_ = s.copies.removeAll()
+		}
+		return
+	}
+	successor.trust, successor.uses.chosen = s.trust, s.uses.chosen
+	successor.feeds, successor.copies.void = maps.Clone(s.feeds), maps.Clone(s.copies.void)
+	if s.whole.lastGood() != nil {
 		successor.whole = &slot{source: successor, good: s.whole.good}
-		successor.trust = s.trust
-		successor.uses.remember(s.whole.good)
 	}
 }

@@ -14,12 +14,17 @@ import (
 // A resolver is one document as a script returned it. Its exported fields are
 // its last good copy.
 type resolver struct {
-	// Name pairs a document with its successor in the next run.
+	// Name pairs a document with its successor in the next run. Unnamed is set if the script gave none.
 	Name     string `json:"name"`
+	Unnamed  bool   `json:"unnamed,omitempty"`
 	Origin   string `json:"origin"`
 	Document string `json:"document"`
 	// Certificate is the fingerprint of the keys that the script asked for.
 	Certificate string `json:"certificate,omitempty"`
+	// KeyFile is the local file that they came from, if any.
+	KeyFile string `json:"keyFile,omitempty"`
+	// CertifiedUntil is when validateMetadataCertificates stops passing the document.
+	CertifiedUntil time.Time `json:"certifiedUntil,omitzero"`
 	// Signed is set if a signature was verified against a key that came by a safe way.
 	Signed      bool        `json:"signed,omitempty"`
 	Unprotected bool        `json:"unprotected,omitempty"`
@@ -28,6 +33,8 @@ type resolver struct {
 	LoadedAt    time.Time   `json:"loadedAt"`
 	// Failure is why this document stands in for a newer one.
 	Failure string `json:"failure,omitempty"`
+	// LaterFilters are that newer one's, which apply beside its own.
+	LaterFilters []filter `json:"laterFilters,omitempty"`
 
 	// serial tells apart the hot entities of different runs.
 	serial uint64
@@ -36,8 +43,9 @@ type resolver struct {
 	claimed   []string
 	rejection error
 	warnings  []string
-	// composed is set where the script held the XML as text, which may have come from any of its fetches.
-	composed bool
+	// composed is set where the script held the XML as text, which may have come
+	// from any of its fetches; keyComposed, where it so held the certificate.
+	composed, keyComposed bool
 	// signedByService is Signed by the service's own key, which no fetch can have supplied.
 	signedByService bool
 }
@@ -70,11 +78,16 @@ func (r *resolver) unusable(now time.Time, maxStale time.Duration) error {
 		return fmt.Errorf("%s; the last good copy expired at %s", r.Failure, stamp(r.doc.ValidUntil))
 	case expired(r.doc.ValidUntil, now):
 		return expiredError(r.Origin, r.doc.ValidUntil)
+	case expired(r.CertifiedUntil, now):
+		return fmt.Errorf("%s: validateMetadataCertificates: a certificate expired at %s", r.Origin, stamp(r.CertifiedUntil))
 	case r.carried() && now.Sub(r.LoadedAt) > maxStale:
 		return fmt.Errorf("%s; %s", r.Failure, tooStale(now.Sub(r.LoadedAt)))
 	}
 	return nil
 }
+
+// validUntil is when the document stops serving whatever its source does, or zero.
+func (r *resolver) validUntil() time.Time { return earliest(r.doc.ValidUntil, r.CertifiedUntil) }
 
 func expiredError(what string, validUntil time.Time) error {
 	return fmt.Errorf("%s: the metadata expired at %s (validUntil)", what, stamp(validUntil))

@@ -2,9 +2,6 @@ package engine
 
 import (
 	"crypto/sha1"
-	"errors"
-	"fmt"
-	"maps"
 	"slices"
 	"time"
 )
@@ -71,52 +68,6 @@ func (res *result) index() {
 			res.hashes[sha1.Sum([]byte(entityID))] = entityID
 		}
 	}
-}
-
-// carryOver refuses feeds older than those held, and lets the previous good
-// document stand in for each one that was rejected.
-func (res *result) carryOver(previous *result, steps *journal) {
-	held := map[string]*resolver{}
-	if previous != nil && previous.Trust == res.Trust {
-		for _, r := range previous.Resolvers {
-			if r.rejection == nil {
-				held[r.Name] = r
-			}
-		}
-	}
-	var problems []error
-	for i, r := range res.Resolvers {
-		old := held[r.Name]
-		if old != nil && r.Certificate != old.Certificate && r.Certificate != unreadableCertificate {
-			old = nil
-		}
-		if old != nil && r.rejection == nil {
-			// Mirrors of one feed share a key; an edited script may have moved on to another feed.
-			sameFeed := r.Origin == old.Origin || (r.Signed && old.Signed && maps.Equal(res.Versions, previous.Versions))
-			if created := r.doc.CreationInstant; sameFeed && !created.IsZero() && created.Before(old.doc.CreationInstant) {
-				r.rejection = fmt.Errorf("%s: it was created at %s, before the copy held (%s); purge the service's cache to go back to it",
-					r.Origin, stamp(created), stamp(old.doc.CreationInstant))
-				steps.add("check", r.rejection.Error())
-			}
-		}
-		if r.rejection == nil {
-			continue
-		}
-		problems = append(problems, r.rejection)
-		if res.doubt == nil && (r.aggregate() || (old != nil && old.aggregate())) {
-			res.doubt = r.rejection
-		}
-		if old != nil {
-			standIn := *old
-			standIn.Failure = r.rejection.Error()
-			res.Resolvers[i] = &standIn
-			steps.add("cache", fmt.Sprintf("the last good copy of %s stands in", r.Origin))
-		}
-	}
-	if len(problems) > 0 && len(problems) == len(res.Resolvers) {
-		res.doubt = errors.Join(problems[:min(len(problems), 5)]...)
-	}
-	res.index()
 }
 
 // narrowTo keeps the resolvers that bear on one entity, so that a slot holds no other document alive.

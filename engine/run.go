@@ -73,18 +73,18 @@ func (r *run) execute(ctx context.Context) (res *result, err error) {
 	if oldest := r.footprint.Oldest; !oldest.IsZero() && oldest.Before(startedByClock) {
 		res.LoadedAt = started.Add(oldest.Sub(startedByClock))
 	}
-	taken := map[string]int{}
+	// A store hands over certificates as plain values, without a body to carry the mark.
+	taintedText := r.footprint.UnprotectedText || (r.footprint.Unprotected && len(r.footprint.Stores) > 0)
 	for _, each := range resolvers {
 		each.serial, each.LoadedAt = s.engine.serials.Add(1), res.LoadedAt
 		if each.composed && r.footprint.Unprotected {
 			each.Unprotected, each.Signed = true, each.signedByService
 		}
-		// Unnamed documents, and those that share a name, go by their position.
-		taken[each.Name]++
-		if n := taken[each.Name]; n > 1 || each.Name == "" {
-			each.Name = fmt.Sprintf("%s#%d", each.Name, n)
+		if each.keyComposed && taintedText {
+			each.Signed = each.signedByService
 		}
 	}
+	res.name()
 	return res, nil
 }
 
@@ -165,6 +165,9 @@ func (f *frame) choose(ctx context.Context) (err error) {
 		return f.chooseFile(path)
 	}
 
+	if err := e.neverLoaded(r.handledBy[f.location]); err != nil {
+		return err
+	}
 	cycle := false
 	for _, candidate := range e.library.Resolvers() {
 		f.script = candidate
@@ -187,6 +190,20 @@ func (f *frame) choose(ctx context.Context) (err error) {
 		return f.cycle()
 	}
 	return fmt.Errorf("no script supports the location %s", f.shownLocation())
+}
+
+// neverLoaded fails for a script that was broken already when this process began.
+// Such a script cannot say what it supports, and no other may take over its services.
+func (e *Engine) neverLoaded(name string) error {
+	if name == "" || slices.ContainsFunc(e.library.Resolvers(), func(s *script.Script) bool { return s.Name == name }) {
+		return nil
+	}
+	for _, status := range e.library.Status() {
+		if status.Name == name && status.Hash == "" && status.Error != "" && exists(name) {
+			return fmt.Errorf("the script that took this location does not load: %s", status.Error)
+		}
+	}
+	return nil
 }
 
 func (f *frame) chooseFile(path string) (err error) {

@@ -29,7 +29,7 @@ type source struct {
 	service *registry.Service
 	record  script.Record
 	filter  serviceFilter
-	copies  lastGood
+	copies  *lastGood
 	log     *slog.Logger
 	// id tells this source's hot entities from those of its predecessors.
 	id uint64
@@ -53,6 +53,7 @@ type source struct {
 	// retired is set once the service was edited or removed. Lookups under way still get their answer.
 	retired bool
 	flights map[query]*flight
+	feeds   feedDates
 	gate    gate
 	uses    dependencies
 	health  health
@@ -93,6 +94,7 @@ func newSource(e *Engine, service *registry.Service) *source {
 		id:         e.serials.Add(1),
 		generation: e.serials.Add(1),
 		epoch:      1,
+		feeds:      feedDates{},
 	}
 }
 
@@ -173,7 +175,7 @@ func (s *source) current(ctx context.Context, q query, patient bool) (view, erro
 
 		if err == nil && patience > 0 && (!overtaken || fallbackErr != nil || patient) {
 			err = f.wait(ctx, patience)
-			if err == nil && f.slot != nil && (f.slot.query.everything() || f.slot.query == q) {
+			if err == nil && f.slot != nil && (!f.byEntity || f.slot.query == q) {
 				s.mu.Lock()
 				defer s.mu.Unlock()
 				return s.viewOf(f.slot, s.engine.now(), false)
@@ -262,16 +264,20 @@ func (s *source) slotFor(q query) *slot {
 		if s.whole == nil && !s.probed {
 			s.whole = s.restore(query{})
 		}
-		if s.whole != nil || s.probed {
+		// A script that fails before it reads its criteria may still have copies of single entities.
+		if s.probed || s.whole.holdsAny() {
 			return s.whole
 		}
 	}
 	sl := s.entitySlot(q)
-	if sl != nil {
-		s.byEntity = true
+	if sl == nil && !s.byEntity {
+		return s.whole
 	}
+	s.byEntity = true
 	return sl
 }
+
+func (sl *slot) holdsAny() bool { return sl != nil && sl.good != nil && !sl.good.barren() }
 
 func (s *source) entitySlot(q query) *slot {
 	if q.everything() {
@@ -295,12 +301,13 @@ func (s *source) entitySlot(q query) *slot {
 }
 
 func (s *source) restore(q query) *slot {
-	res := s.copies.read(q)
+	res := s.copies.read(q).underCurrentKeys()
 	if res == nil {
 		return nil
 	}
 	s.noteLocalTrust()
 	s.uses.remember(res)
+	s.feeds.note(res)
 	return &slot{source: s, query: q, generation: s.generation, good: res, restored: true, dueAt: res.LoadedAt.Add(s.lifetimeOf(res, 0))}
 }
 
@@ -308,7 +315,10 @@ func (s *source) restore(q query) *slot {
 func (s *source) heldEntityID(sum [20]byte) string {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.whole != nil && s.whole.good != nil {
+	if s.service.Pinned == "" {
+		s.slotFor(query{})
+	}
+	if s.whole.holdsAny() {
 		return s.whole.good.entityIDOf(sum)
 	}
 	if s.service.Pinned != "" || (s.probed && !s.byEntity) {
@@ -317,10 +327,8 @@ func (s *source) heldEntityID(sum [20]byte) string {
 	if sl, ok := s.engine.slots.GetIfPresent(slotKey{s.generation, sum, false}); ok {
 		return sl.query.entityID
 	}
-	for _, q := range []query{{hash: sum, byHash: true}, {}} {
-		if res := s.copies.read(q); res != nil {
-			return res.entityIDOf(sum)
-		}
+	if res := s.copies.read(query{hash: sum, byHash: true}); res != nil {
+		return res.entityIDOf(sum)
 	}
 	return ""
 }

@@ -58,7 +58,11 @@ type health struct {
 	attemptedAt time.Time
 	loggedAt    time.Time
 	failure     error
-	passedOver  []string
+	// failures counts those in a row. The latest load was for query, and reached is whether its script read it.
+	failures   int
+	query      query
+	reached    bool
+	passedOver []string
 	// transformFailure lasts until a transform succeeds or the service loads again.
 	transformFailure error
 	// documents is the digest of what was last reported as loaded.
@@ -69,7 +73,12 @@ type health struct {
 func (s *source) report(r *run, sl *slot, stopped bool, took time.Duration) {
 	h := &s.health
 	failedBefore := h.failure != nil
+	if stopped && failedBefore && h.reached && h.query != sl.query {
+		// A run that asked nobody says nothing of an outage.
+		return
+	}
 	h.attemptedAt, h.failure, h.transformFailure = sl.attemptedAt, nil, nil
+	h.query, h.reached, h.failures = sl.query, r.readCriteria, pick(failedBefore, h.failures, 0)
 	if !slices.Equal(h.passedOver, r.warnings) {
 		for _, warning := range r.warnings {
 			s.log.Warn("a script's supports function failed", "error", warning)
@@ -81,6 +90,7 @@ func (s *source) report(r *run, sl *slot, stopped bool, took time.Duration) {
 	}
 	s.engine.counters.loads.Add(1)
 	if h.failure = sl.problem(); h.failure != nil {
+		h.failures++
 		s.engine.counters.failedLoads.Add(1)
 		if !s.byEntity || !failedBefore || time.Since(h.loggedAt) > logSpacing {
 			h.loggedAt = time.Now()
@@ -249,7 +259,7 @@ func (status *ServiceStatus) count(sl *slot, maxStale time.Duration) {
 		}
 		staleAt := r.LoadedAt.Add(maxStale)
 		status.ValidUntil = earliest(status.ValidUntil, r.doc.ValidUntil)
-		status.ServesUntil = earliest(earliest(status.ServesUntil, r.doc.ValidUntil), pick(sl.dueAt.After(staleAt), sl.dueAt, staleAt))
+		status.ServesUntil = earliest(earliest(status.ServesUntil, r.validUntil()), pick(sl.dueAt.After(staleAt), sl.dueAt, staleAt))
 	}
 }
 
@@ -296,7 +306,7 @@ type Stats struct {
 	ScriptErrors  uint64 `json:"scriptErrors"`
 	Parses        uint64 `json:"parses"`
 	Verifications uint64 `json:"verifications"`
-	// DiskErrors counts failed writes to the data folder, and DiskProblem is the latest while they last.
+	// DiskErrors counts failed writes to the data folder, and DiskProblem says why a service has no copy there.
 	DiskErrors   uint64 `json:"diskErrors"`
 	DiskProblem  string `json:"diskProblem,omitempty"`
 	DamagedFiles uint64 `json:"damagedFiles"`
@@ -311,8 +321,19 @@ func (e *Engine) Stats() Stats {
 		Parses: e.documents.parses.Load(), Verifications: e.documents.verifications.Load(),
 		DiskErrors: e.disk.writeErrors.Load(), DamagedFiles: e.disk.damagedFiles.Load(),
 	}
-	if _, problem := e.disk.state(); problem != nil {
-		stats.DiskProblem = problem.Error()
+	if e.opts.DiskFaults != nil {
+		failedWrites, damagedFiles := e.opts.DiskFaults()
+		stats.DiskErrors += failedWrites
+		stats.DamagedFiles += damagedFiles
+	}
+	for _, s := range e.catalog.Load().sources {
+		s.mu.Lock()
+		problem := s.copies.problem
+		s.mu.Unlock()
+		if problem != nil {
+			stats.DiskProblem = fmt.Sprintf("service %s has no last good copy for a restart: %v", Label(s.service), problem)
+			break
+		}
 	}
 	return stats
 }

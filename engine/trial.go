@@ -78,7 +78,7 @@ func (e *Engine) Try(ctx context.Context, trial Trial) (Outcome, error) {
 	if err != nil {
 		return Outcome{}, err
 	}
-	res.carryOver(nil, &journal{})
+	res.carryOver(nil, e.now(), &journal{})
 	outcome := Outcome{ByEntity: r.readCriteria, Warnings: append(r.warnings, res.warnings()...)}
 
 	entityIDs := []string{pick(r.query.byHash, res.entityIDOf(r.query.hash), r.query.entityID)}

@@ -113,6 +113,7 @@ func Open(cfg *config.Config, opts Options) (_ *App, err error) {
 		RefuseWeak: cfg.Trust.RefuseWeak,
 		Fetch:      a.HTTP.Get,
 		Sweep:      a.HTTP.Sweep,
+		DiskFaults: a.HTTP.DiskFaults,
 		Logger:     a.Log,
 		Now:        opts.Now,
 	})
