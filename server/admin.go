@@ -9,6 +9,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"github.com/samlark/samlark/engine"
+	"github.com/samlark/samlark/engine/metadata"
 	"github.com/samlark/samlark/engine/script"
 )
 
@@ -120,6 +121,8 @@ type explanation struct {
 	Stale      string        `json:"stale,omitempty"`
 	ValidUntil time.Time     `json:"validUntil,omitzero"`
 	XML        string        `json:"xml,omitempty"`
+	// Details is the XML as plain values.
+	Details *metadata.Details `json:"details,omitempty"`
 }
 
 func (s *Server) getExplanation(c echo.Context) error {
@@ -142,6 +145,9 @@ func (s *Server) getExplanation(c echo.Context) error {
 	default:
 		reply.EntityID, reply.Service, reply.Trusted = entity.ID, entity.Service.Name, entity.Trusted
 		reply.ValidUntil, reply.XML = entity.ValidUntil, string(entity.XML)
+		if reply.Details, err = metadata.Describe(entity.XML); err != nil {
+			return err
+		}
 		if entity.Stale != nil {
 			reply.Stale = entity.Stale.Error()
 		}

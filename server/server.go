@@ -15,6 +15,7 @@ import (
 	"github.com/samlark/samlark/engine"
 	"github.com/samlark/samlark/engine/idp"
 	"github.com/samlark/samlark/engine/registry"
+	"github.com/samlark/samlark/server/internal/console"
 	"github.com/samlark/samlark/server/internal/mdq"
 )
 
@@ -86,6 +87,8 @@ func New(opts Options) *Server {
 	guard := s.require(opts.AdminToken)
 	s.routeActuator(s.admin, guard)
 	s.routeAdmin(s.admin.Group("/admin", guard))
+	s.routeSurvey(s.admin.Group("/admin", guard))
+	console.Route(s.admin, guard)
 	s.admin.GET("/metrics", echo.WrapHandler(s.metrics()), guard)
 	return s
 }

@@ -1,0 +1,2 @@
+// Package console tests the console in Chromium, and its routes, against the real binary.
+package console

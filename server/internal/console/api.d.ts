@@ -1,0 +1,151 @@
+// The replies of the admin API, as far as the page reads them. Times are RFC 3339.
+
+type State = "ok" | "stale" | "failing" | "loading" | "disabled"
+type Kind = "source" | "entity" | "certificate" | "own"
+
+interface Status {
+  version: string
+  startedAt: string
+  ready: boolean
+  services: Partial<Record<State, number>>
+  problems: Problem[]
+  counters: { found: number; notFound: number; failed: number }
+}
+
+interface Problem {
+  kind: string
+  service?: string
+  file?: string
+  line?: number
+  message: string
+  fix?: string
+}
+
+interface Paged<T> {
+  total: number
+  items: T[]
+  incomplete?: boolean
+}
+
+interface ServiceStatus {
+  name: string
+  serviceId: string
+  file: string
+  location: string
+  script?: string
+  state: State
+  byEntity: boolean
+  entities: number
+  untrusted: boolean
+  lastRefresh?: string
+  lastAttempt?: string
+  nextRefresh?: string
+  validUntil?: string
+  servesUntil?: string
+  lastError?: string
+  warnings?: string[]
+}
+
+interface Service extends ServiceStatus {
+  key: string
+}
+
+interface FoundEntity {
+  entityId: string
+  displayName?: string
+  roles: string[]
+  validUntil?: string
+  service: string
+  serviceKey: string
+}
+
+interface Expiry {
+  at: string
+  kind: Kind
+  service?: string
+  serviceKey?: string
+  location?: string
+  stale?: boolean
+  others?: number
+  entityId?: string
+  displayName?: string
+  use?: string
+  subject?: string
+  replaced?: boolean
+}
+
+interface Timeline extends Paged<Expiry> {
+  from: string
+  days: Record<Kind, number[]>
+  expired: number
+  own: Expiry[]
+  pending: number
+  unreadable: number
+}
+
+interface Script {
+  name: string
+  language: string
+  hash?: string
+  builtin: boolean
+  replaces: boolean
+  replaced: boolean
+  functions: string[] | null
+  loadedAt?: string
+  error?: string
+  errorLine?: number
+}
+
+interface Explanation {
+  outcome: "found" | "notFound" | "failed"
+  reason?: string
+  steps: { kind: string; text: string }[]
+  service?: string
+  trusted: boolean
+  stale?: string
+  validUntil?: string
+  xml?: string
+  details?: Details
+}
+
+interface Details {
+  entityId: string
+  displayName?: string
+  registrationAuthority?: string
+  attributes?: { name: string; values: string[] | null }[]
+  roles: Role[]
+  organization?: { name?: string; displayName?: string; url?: string }
+  contacts?: { type: string; name?: string; company?: string; emails?: string[] }[]
+}
+
+interface Role {
+  name: string
+  authnRequestsSigned?: boolean
+  wantAssertionsSigned?: boolean
+  wantAuthnRequestsSigned?: boolean
+  endpoints?: { service: string; binding: string; location: string; default?: boolean }[]
+  certificates?: Certificate[]
+  nameIdFormats?: string[]
+  scopes?: { value: string }[]
+  requestedAttributes?: { name: string; friendlyName?: string; required?: boolean }[]
+  ui?: { description?: string; informationUrl?: string; privacyStatementUrl?: string }
+}
+
+interface Certificate {
+  use?: string
+  fingerprint?: string
+  error?: string
+  subject?: string
+  notAfter?: string
+  keyType?: string
+  keyBits?: number
+}
+
+interface Replies {
+  status: Status
+  scripts: Script[]
+  explain: Explanation
+  expiries: Timeline
+  "search/services": Paged<Service>
+  "search/entities": Paged<FoundEntity>
+}

@@ -1,0 +1,58 @@
+/** @typedef {Record<string, string | number | undefined>} Values */
+
+// Not the document's own address: with a user name in it, the browser refuses to fetch.
+const base = new URL("admin/", location.origin + location.pathname)
+
+/** @param {Values} values */
+export function queryOf(values) {
+  const query = new URLSearchParams()
+  for (const [name, value] of Object.entries(values)) {
+    if (value) query.set(name, String(value))
+  }
+  return String(query) && `?${query}`
+}
+
+/**
+ * @param {string} path
+ * @param {RequestInit} options
+ */
+async function request(path, options) {
+  const response = await fetch(new URL(path, base), options).catch(() => {
+    throw new Error("samlark does not answer")
+  })
+  if (response.status === 401) throw new Error("the admin token was refused: reload the page to enter it again")
+  if (response.ok) return response.json()
+  const reply = await response.json().catch(() => null)
+  throw new Error(reply?.error ?? `the server answered with status ${response.status}`)
+}
+
+/**
+ * @template {keyof Replies} Path
+ * @param {Path} path
+ * @param {Values} values
+ * @param {AbortSignal} signal
+ * @returns {Promise<Replies[Path]>}
+ */
+export async function get(path, values, signal) {
+  const reply = await request(path + queryOf(values), { signal })
+  signal.throwIfAborted()
+  return reply
+}
+
+/**
+ * @param {string} key
+ * @returns {Promise<ServiceStatus>}
+ */
+export function refreshService(key) {
+  return request(`services/${encodeURIComponent(key)}/refresh`, { method: "POST" })
+}
+
+/** @returns {Promise<Script[]>} */
+export function reloadScripts() {
+  return request("scripts/reload", { method: "POST" })
+}
+
+/** @param {unknown} error */
+export function messageOf(error) {
+  return error instanceof Error ? error.message : String(error)
+}

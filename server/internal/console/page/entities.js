@@ -1,0 +1,43 @@
+import { get } from "./api.js"
+import { el, fill } from "./dom.js"
+import { count, date, roleName } from "./format.js"
+import { empty, heading, incomplete, link, pageSize, pager, region, searchBox, table, time } from "./parts.js"
+
+/** @import { Place, View } from "./parts.js" */
+
+/**
+ * @param {Place} place
+ * @returns {View}
+ */
+export function entitiesView(place) {
+  const list = region("entities")
+  const total = el("span", { class: "muted", role: "status" })
+  const service = place.get("service")
+  return {
+    title: "Entities",
+    frame: [
+      el("div", "page-head", heading("Entities"), total),
+      el("div", "toolbar", searchBox(place, "Search by name or entityID")),
+      el("div", "card", list),
+      el("p", "muted small", "The search covers what is loaded. A source that is asked by entity, such as an MDQ server, shows only the entities that have been looked up."),
+    ],
+    async load(signal) {
+      const text = place.get("q").trim()
+      const page = await get("search/entities", { q: text, service, offset: place.get("offset"), limit: pageSize }, signal)
+      fill(total, count(page.total, "entity", "entities"), service && ` of service ${service}`)
+      const rows = page.items.map(entity => [
+        el("div", "",
+          el("div", "title", link("lookup", { entityId: entity.entityId, service }, entity.displayName || entity.entityId)),
+          entity.displayName && el("div", "mono muted clip", entity.entityId)),
+        entity.roles.map(roleName).join(", "),
+        link("service", { id: entity.serviceKey }, entity.service || entity.serviceKey),
+        time(entity.validUntil, date),
+      ])
+      fill(list,
+        incomplete(page),
+        rows.length > 0 ? table("entities", ["Entity", "Roles", "Service", "Valid until"], rows)
+          : empty("No loaded entity matches. ", text && link("lookup", { entityId: text, service }, "Look it up as an entityID")),
+        pager(place, page))
+    },
+  }
+}

@@ -1,0 +1,67 @@
+import { get, messageOf, queryOf } from "./api.js"
+import { entityCard, roleCard, xmlCard } from "./details.js"
+import { el, fill } from "./dom.js"
+import { badge, callout, card, empty, heading } from "./parts.js"
+
+/** @import { Place, View } from "./parts.js" */
+
+/**
+ * @param {Place} place
+ * @returns {View}
+ */
+export function lookupView(place) {
+  /** @type {(name: string, label: string) => HTMLInputElement} */
+  const field = (name, label) => el("input", {
+    type: "text", name, value: place.get(name), placeholder: label, "aria-label": label, required: name === "entityId",
+    autocomplete: "off", autocapitalize: "off", spellcheck: "false",
+  })
+  const [entityId, service] = [field("entityId", "entityID or {sha1} hash"), field("service", "Service (optional)")]
+  const outcome = el("div", { id: "outcome", class: "stack" })
+  // A lookup may ask an origin, so the page never repeats one by itself.
+  let due = place.get("entityId") !== ""
+  fill(outcome, el("div", "card", empty(due ? "Looking it up…" : "Enter an entityID to see which service answers, and why.")))
+
+  /** @param {Event} event */
+  const submit = event => {
+    event.preventDefault()
+    const hash = `#lookup${queryOf({ entityId: entityId.value.trim(), service: service.value.trim() })}`
+    if (hash !== location.hash) return location.assign(hash)
+    due = true
+    place.reload()
+  }
+  return {
+    title: "Lookup",
+    frame: [
+      el("div", "page-head", heading("Lookup")),
+      el("form", { class: "toolbar", submit }, entityId, service, el("button", "primary", "Look up")),
+      outcome,
+    ],
+    async load(signal) {
+      if (!due) return
+      try {
+        fill(outcome, ...explanation(await get("explain", { entityId: place.get("entityId"), service: place.get("service") }, signal)))
+      } catch (error) {
+        if (!signal.aborted) fill(outcome, callout("bad", `Could not look it up: ${messageOf(error)}.`))
+      }
+      if (!signal.aborted) due = false
+    },
+  }
+}
+
+/** @param {Explanation} reply */
+function explanation(reply) {
+  const { outcome, details, stale, xml } = reply
+  const verdict = outcome === "found" ? badge("good", "Found") : outcome === "notFound" ? badge("warn", "Not found") : badge("bad", "Failed")
+  const steps = card("How the lookup went", verdict, el("ol", "steps", reply.steps.map(step =>
+    el("li", "", el("span", "kind", step.kind), el("span", "message", step.text)))))
+  if (outcome !== "found") {
+    const [tone, meaning] = outcome === "failed" ? /** @type {const} */ (["bad", "samlark could not find out."]) : /** @type {const} */ (["warn", "No service answers for this entity."])
+    return [callout(tone, el("strong", "", meaning), el("span", "message", reply.reason)), steps]
+  }
+  return [
+    stale && callout("warn", el("strong", "", "This is the last good copy, as its source fails."), el("span", "message", stale)),
+    !reply.trusted && callout("warn", "This came with neither TLS nor a signature, so anyone on the way could have changed it."),
+    el("div", "columns wide-left", el("div", "stack", details && entityCard(details, reply), details?.roles.map(roleCard)), el("div", "", steps)),
+    xml && xmlCard(xml),
+  ]
+}

@@ -1,0 +1,146 @@
+// Package survey answers an operator's questions about all that the engine has
+// at hand. It starts no load, and each answer is one page.
+package survey
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/samlark/samlark/engine"
+	"github.com/samlark/samlark/engine/registry"
+)
+
+const (
+	// walkTimeout ends a walk over the entities that slow patterns hold up.
+	walkTimeout = 10 * time.Second
+	// maxText cuts strangers' names, which may be of any length.
+	maxText = 200
+)
+
+// A Query is what every question has.
+type Query struct {
+	// Service narrows it to one service, or is nil.
+	Service       *registry.Service
+	Offset, Limit int
+}
+
+// A Page is part of a list.
+type Page[T any] struct {
+	Total int `json:"total"`
+	Items []T `json:"items"`
+	// Incomplete is set if time ran out before every entity was seen.
+	Incomplete bool `json:"incomplete,omitempty"`
+}
+
+func pageOf[T any](all []T, q Query) Page[T] {
+	rest := all[min(q.Offset, len(all)):]
+	return Page[T]{Total: len(all), Items: append([]T{}, rest[:min(q.Limit, len(rest))]...)}
+}
+
+// walk visits the entities at hand, and reports whether it saw them all.
+func walk(ctx context.Context, e *engine.Engine, only *registry.Service, visit func(engine.Held)) bool {
+	ctx, cancel := context.WithTimeout(ctx, walkTimeout)
+	defer cancel()
+	for held := range e.Held(only) {
+		if ctx.Err() != nil {
+			return false
+		}
+		visit(held)
+	}
+	return true
+}
+
+// words are in lower case, and must each occur in some field.
+type words []string
+
+func wordsOf(text string) words { return strings.Fields(strings.ToLower(text)) }
+
+func (w words) match(fields ...string) bool {
+	if len(w) == 0 {
+		return true
+	}
+	text := strings.ToLower(strings.Join(fields, "\n"))
+	return !slices.ContainsFunc(w, func(word string) bool { return !strings.Contains(text, word) })
+}
+
+// cut returns a copy, which keeps no document's index alive.
+func cut(text string) string {
+	characters := 0
+	for i := range text {
+		if characters++; characters > maxText {
+			return text[:i] + "…"
+		}
+	}
+	return strings.Clone(text)
+}
+
+// keyOf is a service's number as text, since JavaScript rounds large ones.
+func keyOf(id int64) string { return strconv.FormatInt(id, 10) }
+
+// An Entity is a search's result.
+type Entity struct {
+	EntityID    string    `json:"entityId"`
+	DisplayName string    `json:"displayName,omitempty"`
+	Roles       []string  `json:"roles"`
+	ValidUntil  time.Time `json:"validUntil,omitzero"`
+	Service     string    `json:"service"`
+	ServiceKey  string    `json:"serviceKey"`
+}
+
+// Entities finds entities by entityID and display name. The one whose entityID
+// is the text comes first, and the rest by name.
+func Entities(ctx context.Context, e *engine.Engine, q Query, text string) Page[Entity] {
+	type match struct {
+		engine.Held
+		order string
+	}
+	var matches []match
+	wanted, exact := wordsOf(text), strings.TrimSpace(text)
+	complete := walk(ctx, e, q.Service, func(held engine.Held) {
+		switch entry := held.Entry; {
+		case entry.ID == exact:
+			matches = append(matches, match{held, ""})
+		case wanted.match(entry.ID, entry.DisplayName):
+			matches = append(matches, match{held, strings.ToLower(cut(cmp.Or(entry.DisplayName, entry.ID)))})
+		}
+	})
+	slices.SortFunc(matches, func(a, b match) int {
+		return cmp.Or(strings.Compare(a.order, b.order), strings.Compare(a.Entry.ID, b.Entry.ID))
+	})
+	page := Page[Entity]{Total: len(matches), Items: []Entity{}, Incomplete: !complete}
+	for _, m := range pageOf(matches, q).Items {
+		page.Items = append(page.Items, Entity{m.Entry.ID, cut(m.Entry.DisplayName), m.Roles.Names(), m.Entry.ValidUntil, m.Service.Name, keyOf(m.Service.ID)})
+	}
+	return page
+}
+
+// A Service is a search's result.
+type Service struct {
+	engine.ServiceStatus
+	Key string `json:"key"`
+}
+
+// States are those of a service, the worst first.
+var States = []string{engine.StateFailing, engine.StateStale, engine.StateLoading, engine.StateOK, engine.StateDisabled}
+
+// Services finds services by number, name, serviceId, location and script. They
+// come by state, and then in CAS's order. A blank state stands for any.
+func Services(e *engine.Engine, q Query, text, state string) Page[Service] {
+	wanted, byState := wordsOf(text), map[string][]Service{}
+	for _, status := range e.Status() {
+		key := keyOf(status.ID)
+		if (q.Service == nil || q.Service.ID == status.ID) && (state == "" || state == status.State) &&
+			wanted.match(key, status.Name, status.ServiceID, status.Location, status.Script) {
+			byState[status.State] = append(byState[status.State], Service{status, key})
+		}
+	}
+	var matches []Service
+	for _, each := range States {
+		matches = append(matches, byState[each]...)
+	}
+	return pageOf(matches, q)
+}
