@@ -21,6 +21,8 @@ const (
 	maxIndex       = 1 << 30 // bytes of memory, roughly
 	maxWarnings    = 100
 
+	entriesPerBlock = 256
+
 	recordCost = 64 // what an index record counts for, beside its text
 )
 
@@ -52,8 +54,9 @@ type indexer struct {
 	stored *stream
 	places [scan.MaxDepth + 1]place // of the open elements, by depth
 
-	group      *group   // the innermost
-	groupOf    []*group // by entry
+	group      *group    // the innermost
+	groupOf    []*group  // by entry
+	blocks     [][]Entry // the entries before those in doc
 	entity     Entry
 	inEntity   bool
 	fault      string // why the current entity will be skipped

@@ -70,13 +70,19 @@ func (x *indexer) endEntity() {
 		return
 	}
 	x.size += x.sets.assign(e, x.attributes) + recordCost + len(e.ID) + len(e.DisplayName)
-	x.doc.byID[e.ID] = len(x.doc.Entries)
-	if n := len(x.doc.Entries); n == cap(x.doc.Entries) {
-		// append's smaller steps would leave four times the index as garbage.
-		x.doc.Entries = append(make([]Entry, 0, max(1, 2*n)), x.doc.Entries...)
+	x.doc.byID[e.ID] = len(x.groupOf)
+	if len(x.doc.Entries) == entriesPerBlock {
+		x.blocks, x.doc.Entries = append(x.blocks, x.doc.Entries), make([]Entry, 0, entriesPerBlock)
 	}
 	x.doc.Entries = append(x.doc.Entries, *e)
 	x.groupOf = append(x.groupOf, x.group)
+}
+
+// joinBlocks gives the document all entries so far. Growing one slice would leave several times the index as garbage.
+func (x *indexer) joinBlocks() {
+	if x.blocks != nil {
+		x.blocks, x.doc.Entries = nil, slices.Concat(append(x.blocks, x.doc.Entries)...)
+	}
 }
 
 // finish gives the entries what their groups say, which may have come after them.
@@ -85,6 +91,7 @@ func (x *indexer) finish() error {
 		group *group
 		own   string
 	}
+	x.joinBlocks()
 	merged := map[membership]*Entry{}
 	for i := range x.doc.Entries {
 		e := &x.doc.Entries[i]
@@ -132,6 +139,7 @@ func (x *indexer) warn(format string, args ...any) {
 
 // claimed returns the entityIDs seen so far.
 func (x *indexer) claimed() []string {
+	x.joinBlocks()
 	var ids []string
 	for i := range x.doc.Entries {
 		ids = append(ids, x.doc.Entries[i].ID)

@@ -10,9 +10,9 @@ import (
 )
 
 const (
-	chunkSize      = 256 << 10
-	chunkSlack     = 32 << 10 // room for the token that fills a chunk
-	chunksInFlight = 8
+	chunkSize      = 96 << 10
+	chunkSlack     = 64 << 10 // room for the token that fills a chunk, which may be an embedded logo
+	chunksInFlight = 6
 )
 
 var (
