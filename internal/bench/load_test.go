@@ -16,6 +16,7 @@ import (
 	"github.com/beevik/etree"
 	dsig "github.com/russellhaering/goxmldsig"
 
+	"github.com/samlark/samlark/internal/sitetest"
 	"github.com/samlark/samlark/internal/testkit"
 )
 
@@ -60,8 +61,22 @@ func coldResolve(b *testing.B, f feed) func() cost {
 	}
 }
 
+// BenchmarkColdResolve runs twice, as the peak counts the pages of the program
+// that are mapped, and Linux maps more of a file that it has just seen written.
 func BenchmarkColdResolve(b *testing.B) {
 	f := makeFeed(b, federationSize)
+	binary := sitetest.Binary(b)
+	b.Run("just-installed", func(b *testing.B) {
+		output(b, exec.Command("sh", "-c", `cp "$0" "$0.new" && mv "$0.new" "$0"`, binary))
+		besideXmlsec1(b, f)
+	})
+	b.Run("read-from-disk", func(b *testing.B) {
+		output(b, exec.Command("sh", "-c", `sync "$0" && dd if="$0" iflag=nocache count=0`, binary))
+		besideXmlsec1(b, f)
+	})
+}
+
+func besideXmlsec1(b *testing.B, f feed) {
 	costs := inTurn(rounds, coldResolve(b, f),
 		func() cost { return measure(b, f.xmlsec1(b)) },
 		func() cost { return measure(b, exec.Command(testkit.Tool(b, "openssl"), "sha256", f.file)) })
