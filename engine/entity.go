@@ -21,7 +21,7 @@ type Entity struct {
 	ID string
 	// XML is shared, and must not be changed.
 	XML []byte
-	// Digest changes with the content, but not with validUntil or cacheDuration.
+	// Digest changes with the content, but not with ID, validUntil or cacheDuration.
 	Digest [32]byte
 	// ValidUntil and CacheDuration include what the entity inherits; zero means none.
 	ValidUntil    time.Time

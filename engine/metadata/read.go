@@ -107,12 +107,13 @@ func (e *Entry) appendStartTag(out, tag []byte, inherits uint8) ([]byte, error) 
 }
 
 // ContentDigest returns a hash that is equal for entities that differ only in their
-// root's validUntil and cacheDuration, or in how the same XML is written.
+// root's ID, validUntil and cacheDuration, or in how the same XML is written.
 func ContentDigest(entityXML []byte) [32]byte {
 	w := c14n.Writer{Out: newChunk()}
 	defer releaseChunk(w.Out)
 	err := scan.Each(bytes.NewReader(entityXML), func(t *scan.Token) error {
 		if t.Kind == scan.Start && t.Depth == 1 {
+			t.Remove("ID")
 			t.Remove("validUntil")
 			t.Remove("cacheDuration")
 		}

@@ -151,9 +151,9 @@ func TestContentDigest(t *testing.T) {
 		return fmt.Sprint(metadata.ContentDigest([]byte(entity(`entityID="urn:a" `+attrs, content))))
 	}
 	plain := digest("", "<SPSSODescriptor/>")
-	equal(t, digest(`validUntil="2030-01-01T00:00:00Z" cacheDuration="PT1H"`, "<SPSSODescriptor/>"), plain)
+	equal(t, digest(`ID="a" validUntil="2030-01-01T00:00:00Z" cacheDuration="PT1H"`, "<SPSSODescriptor/>"), plain)
 	for _, other := range []string{
-		digest(`ID="a"`, "<SPSSODescriptor/>"), digest(`xmlns:xs="urn:x"`, "<SPSSODescriptor/>"),
+		digest(`other="a"`, "<SPSSODescriptor/>"), digest(`xmlns:xs="urn:x"`, "<SPSSODescriptor/>"),
 		digest("", `<SPSSODescriptor validUntil="2030-01-01T00:00:00Z"/>`), digest("", "<SPSSODescriptor/><"),
 	} {
 		if other == plain {
