@@ -21,8 +21,8 @@ func (s *Server) routeMDQ(e *echo.Echo) {
 	}
 	// SimpleSAMLphp doubles the slash after a base URL that ends in one.
 	for _, base := range []string{"", "/", "/services/:service", "/services/:service/"} {
-		e.Any(base+"/entities", s.answerMDQ, guard...)
-		e.Any(base+"/entities/*", s.answerMDQ, guard...)
+		e.Any(base+"/entities", s.mdqHandler(s.sendListing), guard...)
+		e.Any(base+"/entities/*", s.mdqHandler(s.sendEntity), guard...)
 	}
 	e.GET("/mdq.crt", func(c echo.Context) error { return c.Blob(http.StatusOK, pemType, s.certificatePEM()) })
 }
@@ -31,32 +31,40 @@ func (s *Server) certificatePEM() []byte {
 	return pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: s.opts.MDQ.Certificate.Raw})
 }
 
-func (s *Server) answerMDQ(c echo.Context) error {
-	request := c.Request()
-	switch {
-	case !request.ProtoAtLeast(1, 1):
-		return echo.NewHTTPError(http.StatusHTTPVersionNotSupported, "MDQ needs HTTP/1.1 or later")
-	case request.Method != http.MethodGet:
-		c.Response().Header().Set("Allow", http.MethodGet)
-		return echo.NewHTTPError(http.StatusMethodNotAllowed, "MDQ has only GET")
-	case !mdq.Acceptable(request.Header):
-		return echo.NewHTTPError(http.StatusNotAcceptable, "answers are "+mdq.ContentType+" in UTF-8")
+// mdqHandler checks what the protocol asks of every request, and finds the service that the route names.
+func (s *Server) mdqHandler(send func(c echo.Context, only *registry.Service) error) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		request := c.Request()
+		switch {
+		case !request.ProtoAtLeast(1, 1):
+			return echo.NewHTTPError(http.StatusHTTPVersionNotSupported, "MDQ needs HTTP/1.1 or later")
+		case request.Method != http.MethodGet:
+			c.Response().Header().Set("Allow", http.MethodGet)
+			return echo.NewHTTPError(http.StatusMethodNotAllowed, "MDQ has only GET")
+		case !mdq.Acceptable(request.Header):
+			return echo.NewHTTPError(http.StatusNotAcceptable, "answers are "+mdq.ContentType+" in UTF-8")
+		}
+		only, err := s.engine.Service(param(c, "service"))
+		// A client whose base URL lost its service must not get every service's entities.
+		if err != nil || only == nil && strings.HasPrefix(c.Path(), "/services/") {
+			return notFoundMDQ(c, "no such service")
+		}
+		return send(c, only)
 	}
-	only, err := s.engine.Service(param(c, "service"))
+}
+
+func (s *Server) sendListing(c echo.Context, only *registry.Service) error {
+	all, err := s.answers.All(c.Request().Context(), mdq.Scope{Only: only})
 	if err != nil {
 		return s.refuseMDQ(c, err)
 	}
+	defer all.Release()
+	all.Send(c.Response(), c.Request())
+	return nil
+}
 
+func (s *Server) sendEntity(c echo.Context, only *registry.Service) error {
 	identifier := param(c, "*")
-	if identifier == "" {
-		all, err := s.answers.All(request.Context(), mdq.Scope{Only: only})
-		if err != nil {
-			return s.refuseMDQ(c, err)
-		}
-		defer all.Release()
-		all.Send(c.Response(), request)
-		return nil
-	}
 	if _, ok := engine.ParseHash(identifier); !ok && strings.HasPrefix(identifier, "{sha1}") {
 		return badRequest("{sha1} takes 40 hexadecimal digits")
 	}
@@ -64,7 +72,7 @@ func (s *Server) answerMDQ(c echo.Context) error {
 	if err != nil {
 		return s.refuseMDQ(c, err)
 	}
-	answer.Send(c.Response(), request)
+	answer.Send(c.Response(), c.Request())
 	return nil
 }
 
@@ -82,15 +90,18 @@ func (s *Server) oneEntity(c echo.Context, identifier string, only *registry.Ser
 	return s.answers.One(request.Context(), spaced, only)
 }
 
+func notFoundMDQ(c echo.Context, message string) error {
+	c.Response().Header().Set("Cache-Control", "max-age=60")
+	return echo.NewHTTPError(http.StatusNotFound, message)
+}
+
 // refuseMDQ tells a stranger the outcome, and none of the causes.
 func (s *Server) refuseMDQ(c echo.Context, err error) error {
-	header := c.Response().Header()
 	if errors.Is(err, engine.ErrNotFound) {
-		header.Set("Cache-Control", "max-age=60")
-		return echo.NewHTTPError(http.StatusNotFound, "no such entity")
+		return notFoundMDQ(c, "no such entity")
 	}
 	s.log.Debug("cannot answer", "path", c.Request().URL.EscapedPath(), "error", err)
-	header.Set("Retry-After", "10")
+	c.Response().Header().Set("Retry-After", "10")
 	if errors.Is(err, mdq.ErrUntrusted) {
 		return echo.NewHTTPError(http.StatusServiceUnavailable, mdq.ErrUntrusted.Error())
 	}

@@ -40,9 +40,11 @@ func (scope Scope) String() string {
 
 // A survey is one pass over a listing.
 type survey struct {
-	count      int
-	first      engine.Entity
-	sum        hash.Hash
+	count int
+	first engine.Entity
+	sum   hash.Hash
+	// validUntil is the latest of the entities', or zero if one has none. Each
+	// states its own, and one that is about to expire must not take the rest with it.
 	validUntil time.Time
 	shortest   time.Duration
 	// failure is the first reason why something was left out.
@@ -77,13 +79,14 @@ func (s *Service) list(ctx context.Context, scope Scope, v *survey) iter.Seq2[[]
 }
 
 func (v *survey) add(entity engine.Entity) {
+	until := entity.ValidUntil
 	if v.count++; v.count == 1 {
-		v.first = entity
-	}
-	v.sum.Write(entity.Digest[:])
-	if until := entity.ValidUntil; !until.IsZero() && (v.validUntil.IsZero() || until.Before(v.validUntil)) {
+		v.first, v.validUntil = entity, until
+	} else if !v.validUntil.IsZero() && (until.IsZero() || until.After(v.validUntil)) {
 		v.validUntil = until
 	}
+	// A listing has each entity's own expiry in it, which the digest leaves out.
+	fmt.Fprintln(v.sum, string(entity.Digest[:]), until.Unix(), int64(entity.CacheDuration))
 	if own := entity.CacheDuration; own > 0 && (v.shortest == 0 || own < v.shortest) {
 		v.shortest = own
 	}

@@ -93,15 +93,15 @@ func (a *Answer) Release() {
 
 // Send writes the response, or 304 if the client has it.
 func (a *Answer) Send(w http.ResponseWriter, request *http.Request) {
-	header, compressed := w.Header(), acceptsGzip(request.Header)
-	header["Vary"], header["Last-Modified"], header["Cache-Control"], header["Etag"] = vary, a.lastModified, a.maxAge, a.etag
+	header, compressed, etag := w.Header(), acceptsGzip(request.Header), a.etag
+	if compressed {
+		etag = a.gzipETag
+	}
+	header["Vary"], header["Last-Modified"], header["Cache-Control"], header["Etag"] = vary, a.lastModified, a.maxAge, etag
 	if left := time.Until(a.validUntil); left < a.cacheDuration {
 		header["Cache-Control"] = maxAge(left)
 	}
-	if compressed {
-		header["Etag"] = a.gzipETag
-	}
-	if a.unchanged(request.Header) {
+	if a.unchanged(request.Header, etag[0]) {
 		w.WriteHeader(http.StatusNotModified)
 		return
 	}
@@ -129,7 +129,7 @@ func (a *Answer) Send(w http.ResponseWriter, request *http.Request) {
 	}
 }
 
-func (a *Answer) unchanged(header http.Header) bool {
+func (a *Answer) unchanged(header http.Header, etag string) bool {
 	lists := header["If-None-Match"]
 	if lists == nil {
 		// Only the very date counts: an older version may come back with its older date.
@@ -137,7 +137,7 @@ func (a *Answer) unchanged(header http.Header) bool {
 	}
 	for _, list := range lists {
 		for tag := range strings.SplitSeq(list, ",") {
-			if tag = strings.TrimPrefix(strings.TrimSpace(tag), "W/"); tag == "*" || tag == a.etag[0] || tag == a.gzipETag[0] {
+			if tag = strings.TrimPrefix(strings.TrimSpace(tag), "W/"); tag == "*" || tag == etag {
 				return true
 			}
 		}

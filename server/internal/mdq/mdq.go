@@ -90,11 +90,16 @@ func (s *Service) answerFor(entity engine.Entity) (*Answer, error) {
 		return nil, fmt.Errorf("service %s: %w", engine.Label(entity.Service), ErrUntrusted)
 	}
 	key, want := entityKey{entity.Service.ID, entity.ID}, s.termsFor(entity.Digest, entity.ValidUntil, entity.CacheDuration)
-	previous, _ := s.signed.GetIfPresent(key)
-	if previous.meets(want) {
-		return previous, nil
+	if held, _ := s.signed.GetIfPresent(key); held.meets(want) {
+		return held, nil
 	}
 	signed, err, _ := s.signing.Do(fmt.Sprint(key, want.digest, entity.ValidUntil, want.cacheDuration), func() (any, error) {
+		// Another request may have signed it since, and later than want was reckoned.
+		want := s.termsFor(entity.Digest, entity.ValidUntil, entity.CacheDuration)
+		previous, _ := s.signed.GetIfPresent(key)
+		if previous.meets(want) {
+			return previous, nil
+		}
 		xml, err := s.opts.Signer.Sign(entity.XML, want.validUntil, want.cacheDuration)
 		if err != nil {
 			s.log.Error("cannot sign an entity", "entity", entity.ID, "error", err)
