@@ -1,5 +1,12 @@
 """Asks the rest store for the one document that holds an entity."""
 
+HEADERS = {
+    "Content-Type": "application/xml",
+    "Accept": "application/json, */*;q=0.1",
+    # Another samlark would otherwise take an entityID such as ".*" for one of CAS's patterns.
+    "Samlark-Match": "exact",
+}
+
 def supports(registeredService):
     location = registeredService.metadataLocation.strip()
     return location.startswith("rest://") and not location.endswith(".groovy")
@@ -8,7 +15,7 @@ def run(registeredService, config, properties, criteria, logger):
     reply = http.store(
         "rest",
         query = {"entityId": criteria.entityId},
-        headers = {"Content-Type": "application/xml", "Accept": "application/json, */*;q=0.1"},
+        headers = HEADERS,
     )
     if reply.status == 404:
         return None

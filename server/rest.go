@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"slices"
 	"strings"
 
 	"github.com/labstack/echo/v4"
@@ -22,12 +21,16 @@ import (
 const (
 	idpDocumentClass = "org.apereo.cas.support.saml.services.idp.metadata.SamlIdPMetadataDocument"
 	maxIdPDocument   = 4 << 20
+	// matchHeader set to "exact" says that entityId is no pattern. The built-in rest script
+	// sends it, as it passes on what strangers ask for.
+	matchHeader = "Samlark-Match"
 )
 
 // routeREST serves the other side of CAS's rest:// location.
 func (s *Server) routeREST(e *echo.Echo) {
 	guard := s.require(s.opts.AdminToken, s.opts.RESTToken)
 	e.GET("/rest", s.getRESTDocument, guard)
+	e.GET("/rest/", s.getRESTDocument, guard)
 	e.GET("/rest/idp", s.getRESTIdP, guard)
 	e.POST("/rest/idp", s.postRESTIdP, guard)
 }
@@ -57,22 +60,43 @@ func (s *Server) getRESTDocument(c echo.Context) error {
 	return err
 }
 
-// restAnswer takes an entityID, as samlark sends it, or a serviceId pattern, as CAS does.
+// restAnswer takes an entityID or, as CAS sends it, a serviceId. Text that could be
+// either is tried both ways, the likelier first.
 func (s *Server) restAnswer(c echo.Context, asked string) (*mdq.Answer, error) {
-	ctx, services := c.Request().Context(), s.engine.Registry().Services()
-	var pattern *registry.Service
-	if i := slices.IndexFunc(services, func(each *registry.Service) bool { return each.ServiceID == asked }); i >= 0 {
-		pattern = services[i]
-	} else if pattern = asPattern(asked); pattern == nil || !strings.ContainsAny(asked, `^\*`) && !strings.Contains(asked, ".+") {
-		answer, err := s.answers.One(ctx, asked, nil)
-		if !errors.Is(err, engine.ErrNotFound) || pattern == nil || pattern.Pinned == asked {
-			return answer, err
+	ctx := c.Request().Context()
+	literally := func() (*mdq.Answer, error) { return s.answers.One(ctx, asked, nil) }
+	if c.Request().Header.Get(matchHeader) == "exact" {
+		return literally()
+	}
+	pattern, registered := s.patternOf(asked)
+	if pattern == nil || pattern.Pinned == asked {
+		return literally()
+	}
+	matching := func() (*mdq.Answer, error) {
+		if pattern.Pinned != "" {
+			return s.answers.One(ctx, pattern.Pinned, nil)
+		}
+		return s.answers.All(ctx, mdq.Scope{Matching: pattern})
+	}
+	first, second := literally, matching
+	if registered || strings.ContainsAny(asked, `^\*`) || strings.Contains(asked, ".+") {
+		first, second = matching, literally
+	}
+	answer, err := first()
+	if errors.Is(err, engine.ErrNotFound) {
+		return second()
+	}
+	return answer, err
+}
+
+// patternOf prefers a service with this very serviceId, which knows its matchingStrategy.
+func (s *Server) patternOf(serviceID string) (pattern *registry.Service, registered bool) {
+	for _, service := range s.engine.Registry().Services() {
+		if service.ServiceID == serviceID {
+			return service, true
 		}
 	}
-	if pattern.Pinned != "" {
-		return s.answers.One(ctx, pattern.Pinned, nil)
-	}
-	return s.answers.All(ctx, mdq.Scope{Matching: pattern})
+	return asPattern(serviceID), false
 }
 
 // asPattern reads text as a serviceId, and returns nil if it is not a valid one.
@@ -119,6 +143,10 @@ func (s *Server) getRESTIdP(c echo.Context) error {
 	if errors.Is(err, idp.ErrNotFound) && !owner.Global() {
 		owner = idp.Owner{}
 		artifacts, err = s.opts.IdP.Sealed(c.Request().Context(), owner)
+	}
+	if errors.Is(err, idp.ErrNotFound) && s.opts.EnsureIdP && (!s.idpSettled.Load() || s.idpProblem.Load() != nil) {
+		// A client takes 404 for its cue to make keys of its own.
+		return errors.New("the identity provider's artifacts have not been generated yet: /admin/status says why")
 	}
 	if errors.Is(err, idp.ErrNotFound) {
 		return echo.NewHTTPError(http.StatusNotFound, err.Error())

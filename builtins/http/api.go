@@ -67,7 +67,7 @@ func (c *Client) API() script.API {
 					{Name: "name", Type: "string", Doc: "The store's key in the config."},
 					option("path", "string", "A path below the store's URL, not escaped. For CouchDB, _all_docs or a document's id."),
 					query,
-					option("headers", "dict[string]", "Content-Type and the Accept headers."),
+					option("headers", "dict[string]", "Content-Type, Samlark-Match and the Accept headers."),
 				},
 				Returns: replyType.Name, Waits: true,
 				Run: c.run(c.newStoreRequest),

@@ -48,7 +48,7 @@ func (c *Client) newStoreRequest(call *script.Call, args script.Args) (*request,
 	}
 	for field := range header {
 		// Servers heed many headers that override the method or the path.
-		if field != "Content-Type" && !strings.HasPrefix(field, "Accept") {
+		if field != "Content-Type" && field != "Samlark-Match" && !strings.HasPrefix(field, "Accept") {
 			return nil, fmt.Errorf("headers: a script may not send %s to a store: add it to stores.%s.headers", field, name)
 		}
 	}

@@ -39,6 +39,8 @@ type held struct {
 	stored      Artifacts
 	doc         *document
 	credentials *Credentials
+	// sealed is made once: sealing is random, and a REST client compares what it reads.
+	sealed func() (Artifacts, error)
 }
 
 // A reading is one read of the store, shared by all who wait for it.
@@ -130,7 +132,8 @@ func (c *cache) open(owner Owner, stored Artifacts, last *held) (*held, error) {
 	if !doc.outline.idp.find(useSigning, nil).holds(doc.signing.certificate) {
 		c.manager.logger.Warn("the signing certificate is not the first in the IdP's metadata; CAS sends the first with its signatures", "owner", owner.String())
 	}
-	return &held{stored, doc, doc.credentials(owner)}, nil
+	sealed := sync.OnceValues(func() (Artifacts, error) { return doc.plain.mapKeys(c.manager.keeping.as(true).wrap) })
+	return &held{stored, doc, doc.credentials(owner), sealed}, nil
 }
 
 func (c *cache) invalidate() {

@@ -86,15 +86,14 @@ func (m *Manager) Invalidate() { m.cache.invalidate() }
 // Sealed returns an owner's own document for a CAS that reads it over REST.
 // The keys are sealed whatever the store does, or it returns [ErrNoCryptoKeys].
 func (m *Manager) Sealed(ctx context.Context, owner Owner) (Artifacts, error) {
-	wire := m.keeping.as(true)
-	if err := wire.canWrite(); err != nil {
+	if err := m.keeping.as(true).canWrite(); err != nil {
 		return Artifacts{}, err
 	}
 	held, err := m.cache.get(ctx, owner)
 	if err != nil {
 		return Artifacts{}, err
 	}
-	return held.doc.plain.mapKeys(wire.wrap)
+	return held.sealed()
 }
 
 // CreateSealed stores a document that a CAS generated. It returns [ErrInvalid]

@@ -105,6 +105,8 @@ func (s idpStore) Create(ctx context.Context, owner idp.Owner, artifacts idp.Art
 		return err
 	}
 	held, err := s.post(ctx, owner, httpstore.NewFields(), artifacts)
+	// A server may seal the keys anew, as samlark's does. The certificates say whose they are.
+	held.SigningKey, held.EncryptionKey = artifacts.SigningKey, artifacts.EncryptionKey
 	if err == nil && held != artifacts {
 		return idp.ErrExists
 	}
