@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/samlark/samlark/internal/testkit"
 )
 
 const module = "github.com/samlark/samlark"
@@ -32,7 +34,7 @@ func TestImportRules(t *testing.T) {
 		"database/sql", "github.com/jackc", "github.com/go-sql-driver", "modernc.org", "go.mongodb.org",
 		"github.com/aws", "github.com/go-git", "github.com/redis", "github.com/labstack",
 	}
-	listing, err := exec.Command("go", "list", "-f", `{{.ImportPath}} {{join .Deps " "}}`, "./...").Output()
+	listing, err := exec.Command("go", "list", "-C", testkit.Root(), "-f", `{{.ImportPath}} {{join .Deps " "}}`, "./...").Output()
 	if err != nil {
 		t.Fatal(err)
 	}

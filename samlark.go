@@ -13,10 +13,13 @@ import (
 	"context"
 	"crypto"
 	"crypto/x509"
+	"errors"
+	"fmt"
 	"slices"
 	"time"
 
 	"github.com/samlark/samlark/engine"
+	"github.com/samlark/samlark/engine/idp"
 	"github.com/samlark/samlark/internal/app"
 	"github.com/samlark/samlark/internal/config"
 	"github.com/samlark/samlark/server"
@@ -38,6 +41,9 @@ func Open(ctx context.Context, configFile string, options ...Option) (*Samlark, 
 	var chosen settings
 	for _, option := range options {
 		option(&chosen)
+	}
+	if err := errors.Join(chosen.problems...); err != nil {
+		return nil, err
 	}
 	cfg, err := config.Load(configFile)
 	if err != nil {
@@ -84,7 +90,7 @@ func (s *Samlark) Resolve(ctx context.Context, entityID string) (*Entity, error)
 	return s.ResolveIn(ctx, "", entityID)
 }
 
-// ResolveIn asks only one service, given by its number or name.
+// ResolveIn asks only one service, given by its number or name. "" means all.
 func (s *Samlark) ResolveIn(ctx context.Context, service, entityID string) (*Entity, error) {
 	only, err := s.app.Engine.Service(service)
 	if err != nil {
@@ -140,6 +146,9 @@ func (s *Samlark) Credentials(ctx context.Context, service string) (*Credentials
 		return nil, err
 	}
 	own, err := manager.Credentials(ctx, s.app.Owner(only))
+	if errors.Is(err, idp.ErrNotFound) {
+		return nil, fmt.Errorf("%w; make one with `samlark idp generate`", err)
+	}
 	if err != nil {
 		return nil, err
 	}
