@@ -139,7 +139,7 @@ func (l *Library) File(path string) (*Script, error) {
 	if !filepath.IsAbs(path) {
 		return nil, fmt.Errorf("the script's path %s is not absolute", path)
 	}
-	if languages[filepath.Ext(path)] == "" {
+	if languageOf(path) == "" {
 		return nil, &Error{File: path, Message: "a script's name must end in .star, .js or .ts"}
 	}
 	l.mu.Lock()

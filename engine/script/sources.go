@@ -173,14 +173,16 @@ func within(dir, path string) (relative string, ok bool) {
 
 var languages = map[string]string{".star": "starlark", ".js": "javascript", ".ts": "typescript"}
 
+func languageOf(path string) string { return languages[vm.Ext(filepath.Base(path))] }
+
 // mayResolve reports whether a file in the scripts folder can be a resolver.
 // Most editors' temporary files already fail by their extension.
 func mayResolve(name string) bool {
-	if languages[filepath.Ext(name)] == "" || strings.ContainsAny(name[:1], ".#~") {
+	if languageOf(name) == "" || strings.ContainsAny(name[:1], ".#~") {
 		return false
 	}
 	return !slices.ContainsFunc([]string{"_test.star", ".test.js", ".test.ts", ".d.ts"}, func(suffix string) bool {
-		return strings.HasSuffix(name, suffix)
+		return strings.HasSuffix(strings.ToLower(name), suffix)
 	})
 }
 

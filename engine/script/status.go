@@ -1,9 +1,6 @@
 package script
 
-import (
-	"path/filepath"
-	"time"
-)
+import "time"
 
 // Status describes a script for people. Hash, Functions and LoadedAt are of the
 // version that serves; Error is of the file as it now is.
@@ -34,7 +31,7 @@ func (l *Library) Status() []Status {
 	replaced := map[*Script]bool{}
 	for _, f := range l.sortedFiles() {
 		replaced[f.replaces()] = true
-		status := Status{Name: f.path, Path: f.path, Language: languages[filepath.Ext(f.path)], Replaces: f.replaces() != nil, Functions: []string{}}
+		status := Status{Name: f.path, Path: f.path, Language: languageOf(f.path), Replaces: f.replaces() != nil, Functions: []string{}}
 		if f.good != nil {
 			status.Hash, status.LoadedAt, status.Functions = f.good.Hash, f.loadedAt, append(status.Functions, f.good.functions...)
 		}

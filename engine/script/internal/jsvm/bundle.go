@@ -109,7 +109,7 @@ func candidates(name string) []string {
 	if stem, ok := strings.CutSuffix(name, ".js"); ok {
 		return []string{name, stem + ".ts"}
 	}
-	if _, known := loaders[path.Ext(name)]; known {
+	if _, known := loaders[vm.Ext(name)]; known {
 		return []string{name}
 	}
 	return []string{name + ".js", name + ".ts"}
@@ -119,11 +119,11 @@ func (i *importer) load(args api.OnLoadArgs) (api.OnLoadResult, error) {
 	i.mu.Lock()
 	defer i.mu.Unlock()
 	source := mapComment.ReplaceAllString(i.sources[args.Path], "$1:")
-	return api.OnLoadResult{Contents: &source, Loader: loaders[path.Ext(args.Path)]}, nil
+	return api.OnLoadResult{Contents: &source, Loader: loaders[vm.Ext(args.Path)]}, nil
 }
 
 func buildError(message api.Message) *vm.Error {
-	failure := &vm.Error{Message: strings.ReplaceAll(message.Text, `"`+namespace+":", `"`)}
+	failure := &vm.Error{Message: vm.Advise(strings.ReplaceAll(message.Text, `"`+namespace+":", `"`), nil)}
 	if strings.HasPrefix(message.Text, "Top-level await") {
 		failure.Message = "await cannot be used at a file's top level: move it into an async function"
 	}

@@ -39,7 +39,7 @@ func (p *program) failure(r *runtime, err error) error {
 	} else if overflow, ok := errors.AsType[*goja.StackOverflowError](err); ok {
 		failure, stack = &vm.Error{Message: vm.TooDeep, Limit: true}, overflow.Stack()
 	} else if thrown, ok := errors.AsType[*goja.Exception](err); ok {
-		failure, stack = &vm.Error{Message: r.messageOf(thrown.Value())}, thrown.Stack()
+		failure, stack = &vm.Error{Message: advise(r.messageOf(thrown.Value()), r.run.Schema)}, thrown.Stack()
 		if object, ok := thrown.Value().(*goja.Object); ok {
 			failure.Cause = r.causes[object]
 		}

@@ -61,6 +61,9 @@ func (p *program) Functions(run *vm.Run) (names []string, err error) {
 		if len(exports.Keys()) == 0 {
 			return errors.New("the file exports nothing: write `export function run`")
 		}
+		if exports.Get("run") == nil && holdsRun(exports.Get("default")) {
+			return errors.New("export run by its name, not as the default: write `export function run`")
+		}
 		// esbuild sorts the exports, but leaves the functions where they were.
 		offsets := map[string]int{}
 		for _, name := range exports.Keys() {
@@ -73,6 +76,12 @@ func (p *program) Functions(run *vm.Run) (names []string, err error) {
 		return nil
 	})
 	return names, err
+}
+
+// holdsRun reports whether a value is a function named run, or an object with one.
+func holdsRun(value goja.Value) bool {
+	object, ok := value.(*goja.Object)
+	return ok && (object.Get("run") != nil || object.Get("name") != nil && object.Get("name").String() == "run")
 }
 
 func (p *program) offsetOf(name, text string) int {

@@ -5,7 +5,6 @@ package machine
 import (
 	"context"
 	"fmt"
-	"path"
 	"sync"
 
 	"github.com/samlark/samlark/engine/script/internal/jsvm"
@@ -62,7 +61,7 @@ func (m *Machine) Run(ctx context.Context, job vm.Job, host vm.Host) (result any
 }
 
 func (m *Machine) language(entry string) vm.Language {
-	if path.Ext(entry) == ".star" {
+	if vm.Ext(entry) == ".star" {
 		return m.starlark
 	}
 	return jsvm.Language{}

@@ -4,7 +4,6 @@ package starvm
 import (
 	"errors"
 	"fmt"
-	"path"
 	"slices"
 	"strings"
 
@@ -49,7 +48,7 @@ func gather(code vm.Code, chain []string, source string, read func(string) (stri
 	code[name] = source
 	file, err := dialect.Parse(name, source, 0)
 	if err != nil {
-		return compileError(err)
+		return compileError(err, source)
 	}
 	for _, statement := range file.Stmts {
 		load, ok := statement.(*syntax.LoadStmt)
@@ -63,7 +62,7 @@ func gather(code vm.Code, chain []string, source string, read func(string) (stri
 		switch {
 		case err != nil:
 			return refuse(err)
-		case path.Ext(target) != ".star":
+		case vm.Ext(target) != ".star":
 			return refuse(errors.New("only .star files can be loaded"))
 		case slices.Contains(chain, target):
 			return refuse(fmt.Errorf("the files load each other: %s -> %s", strings.Join(chain, " -> "), target))
@@ -102,7 +101,7 @@ func (l *Language) Prepare(run *vm.Run, entry string, code vm.Code) (vm.Program,
 		source, _ := code[name].(string)
 		file, compiled, err := starlark.SourceProgramOptions(dialect, name, source, l.globals.Has)
 		if err != nil {
-			return nil, compileError(err)
+			return nil, compileError(err, source)
 		}
 		globals, err := compiled.Init(t.Thread, l.globals)
 		if err != nil {
@@ -180,12 +179,12 @@ func capacity(fn *starlark.Function) int {
 	return count
 }
 
-func compileError(err error) error {
+func compileError(err error, source string) error {
 	if failure, ok := errors.AsType[syntax.Error](err); ok {
-		return errorAt(failure.Pos, failure.Msg)
+		return errorAt(failure.Pos, advise(failure.Msg, failure.Pos, source))
 	}
 	if failures, ok := errors.AsType[resolve.ErrorList](err); ok {
-		return errorAt(failures[0].Pos, failures[0].Msg)
+		return errorAt(failures[0].Pos, advise(failures[0].Msg, failures[0].Pos, source))
 	}
 	return err
 }
