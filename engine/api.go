@@ -96,7 +96,7 @@ const (
 
 func logMethod(name string, level slog.Level) script.Func {
 	return script.Func{
-		Name: name, Doc: "Logs at the " + name + " level.", Returns: "None",
+		Name: name, Doc: "Logs at the " + name + " level.", Returns: "None", Quiet: true,
 		Params: []script.Param{
 			{Name: "message", Type: "any"},
 			{Name: "fields", Type: "dict[any]", Optional: true, Doc: "Values to log beside the message."},

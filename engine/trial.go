@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net/http"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/samlark/samlark/engine/registry"
@@ -65,6 +66,17 @@ func (p printed) Handle(_ context.Context, line slog.Record) error {
 	return nil
 }
 
+// headed keeps a listing's trace short: it names an entity only if more happens to it than passing the filters.
+func headed(trace func(kind, text string), entityID string) func(kind, text string) {
+	head := sync.OnceFunc(func() { trace("entity", entityID) })
+	return func(kind, text string) {
+		if kind != "filter" {
+			head()
+			trace(kind, text)
+		}
+	}
+}
+
 // Try runs a trial. An entity that is not found is no error: the outcome is empty.
 func (e *Engine) Try(ctx context.Context, trial Trial) (Outcome, error) {
 	if trial.Service.Fault != nil {
@@ -95,6 +107,9 @@ func (e *Engine) Try(ctx context.Context, trial Trial) (Outcome, error) {
 			continue
 		}
 		seen[entityID] = true
+		if r.query.everything() {
+			r.trace = headed(trial.Trace, entityID)
+		}
 		entity, found, err := r.source.findIn(res, entityID, nil)
 		if err != nil {
 			return outcome, err

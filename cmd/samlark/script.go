@@ -40,7 +40,7 @@ func fromHere(text string) string {
 		return text
 	}
 	prefix := here + string(filepath.Separator)
-	return strings.TrimPrefix(strings.NewReplacer(" "+prefix, " ", "\n"+prefix, "\n").Replace(text), prefix)
+	return strings.TrimPrefix(strings.NewReplacer(" "+prefix, " ", "\n"+prefix, "\n", `"`+prefix, `"`).Replace(text), prefix)
 }
 
 func scriptListCommand() *cobra.Command {
@@ -55,7 +55,7 @@ func scriptListCommand() *cobra.Command {
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	cmd.RunE = withApp(forAuthors(), func(cmd *cobra.Command, _ []string, a *app.App) error {
-		all := authoring.Scripts(a)
+		all, named := authoring.Scripts(a)
 		if asJSON {
 			return printJSON(cmd.OutOrStdout(), all)
 		}
@@ -63,14 +63,14 @@ func scriptListCommand() *cobra.Command {
 		fmt.Fprintln(table, "SCRIPT\tLANGUAGE\tHASH\tDEFINES\tSTATE")
 		for _, each := range all {
 			defines := slices.DeleteFunc([]string{"supports", "run", "transform"}, func(name string) bool { return !slices.Contains(each.Functions, name) })
-			fmt.Fprintf(table, "%s\t%s\t%.12s\t%s\t%s\n", oneLine(fromHere(each.Name)), each.Language, each.Hash, strings.Join(defines, " "), scriptState(each))
+			fmt.Fprintf(table, "%s\t%s\t%.12s\t%s\t%s\n", oneLine(fromHere(each.Name)), each.Language, each.Hash, strings.Join(defines, " "), scriptState(each, named[each.Path]))
 		}
 		return table.Flush()
 	})
 	return cmd
 }
 
-func scriptState(status script.Status) string {
+func scriptState(status script.Status, named bool) string {
 	switch {
 	case status.Error != "":
 		return "broken: " + oneLine(fromHere(status.Error))
@@ -78,6 +78,12 @@ func scriptState(status script.Status) string {
 		return "replaces the built-in"
 	case status.Replaced:
 		return "replaced"
+	case !slices.Contains(status.Functions, "run") && named:
+		return "broken: a service names it, but it has no run"
+	case !slices.Contains(status.Functions, "run"):
+		return "shared code"
+	case !slices.Contains(status.Functions, "supports") && !named:
+		return "has no supports, and no service names it"
 	}
 	return "ok"
 }

@@ -21,7 +21,7 @@ func scriptRunCommand() *cobra.Command {
 		Short: "Try a script, with no server",
 		Long: "Runs a script once, in the sandbox and against its real sources, and shows each log line and\n" +
 			"builtin call on stderr. It prints the entity's XML, or without ENTITY_ID every entityID. No cache\n" +
-			"is read or written. FILE may also be builtin:NAME.\n\n" +
+			"is read or written. FILE is also looked for in the scripts folder, and may be builtin:NAME.\n\n" +
 			"Without a flag, it uses the first service that the script takes. If there is none, or with\n" +
 			"--location alone, it uses a stand-in that matches every entityID.",
 		Example: "  samlark script run scripts/cmdb.star https://sp.example.org/shibboleth\n" +
@@ -37,7 +37,7 @@ func scriptRunCommand() *cobra.Command {
 				return usageError("ENTITY_ID is empty")
 			}
 		}
-		if trial.Script, err = authoring.Load(a, args[0]); errors.Is(err, engine.ErrNotFound) {
+		if trial.Script, err = authoring.Load(a, authoring.Locate(args[0], ".", a.Config.Scripts)); errors.Is(err, engine.ErrNotFound) {
 			return err
 		}
 		if err == nil {

@@ -40,6 +40,8 @@ type Func struct {
 	// Waits marks I/O, which has a deadline of its own: the script's clock
 	// stops meanwhile.
 	Waits bool
+	// Quiet keeps the call out of a trace, for a function that adds a step of its own.
+	Quiet bool
 	// Run gets checked arguments, and for a method the handle's Value as self.
 	// It may be called from many goroutines at once.
 	Run func(call *Call, self any, args Args) (any, error)

@@ -114,7 +114,7 @@ func (s *session) invoke(request vm.Request) (any, error) {
 		s.clock.stop()
 		defer s.clock.start()
 	}
-	if s.call.Trace == nil {
+	if s.call.Trace == nil || fn.Quiet {
 		return fn.Run(s.call, self, args)
 	}
 	shown := showArgs(fn, args)

@@ -14,10 +14,10 @@ import (
 
 const shownLength = 120
 
-var secretName = regexp.MustCompile(`(?i)pass|secret|token|auth|credential|header|cookie|body|apikey`)
+var secretName = regexp.MustCompile(`(?i)pass|secret|token|auth|credential|header|cookie|body|apikey|username|json`)
 
 // showArgs shows the strings that say what a call is about, such as a URL or a
-// path. Of options, lists and dicts, which may hold secrets, it shows the outline.
+// path. Of lists and dicts, which may hold secrets, it shows the outline.
 func showArgs(fn *Func, args Args) string {
 	var shown []string
 	for _, param := range fn.Params {
@@ -29,7 +29,7 @@ func showArgs(fn *Func, args Args) string {
 		switch text, isText := value.(string); {
 		case secretName.MatchString(param.Name) && !isDict(value):
 			word = "…"
-		case isText && !param.Named && !strings.Contains(text, "\n"):
+		case isText && !strings.Contains(text, "\n"):
 			word = strconv.Quote(vm.Shorten(redact.Text(text), shownLength))
 		}
 		if param.Named {

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -72,7 +70,7 @@ func (b *bench) note(kind, text string) {
 // newTrial reads the arguments that name the script and the service.
 func (b *bench) newTrial(call *script.Call, args script.Args, canned *stage) (trial engine.Trial, err error) {
 	trial = engine.Trial{Transport: canned, Trace: b.note}
-	if trial.Script, err = Load(b.app, b.locate(call.Dir, args.String("script"))); err != nil {
+	if trial.Script, err = Load(b.app, Locate(args.String("script"), call.Dir, b.app.Config.Dir, b.app.Config.Scripts)); err != nil {
 		return trial, err
 	}
 	switch service := args["service"].(type) {
@@ -93,18 +91,6 @@ func (b *bench) newTrial(call *script.Call, args script.Args, canned *stage) (tr
 		trial.Service = Relocate(trial.Service, args.String("location"))
 	}
 	return trial, err
-}
-
-func (b *bench) locate(testDir, name string) string {
-	if strings.HasPrefix(name, builtinPrefix) || filepath.IsAbs(name) {
-		return name
-	}
-	for _, dir := range []string{testDir, b.app.Config.Dir} {
-		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
-			return filepath.Join(dir, name)
-		}
-	}
-	return filepath.Join(testDir, name)
 }
 
 func (b *bench) supports(call *script.Call, _ any, args script.Args) (any, error) {
@@ -185,12 +171,4 @@ func (b *bench) conclude(outcome engine.Outcome, failure error) {
 		last = engine.Step{Kind: "error", Text: Explain(failure)}
 	}
 	b.steps = append(b.steps, last)
-}
-
-// Explain returns an error's message, with the calls that led to it if a script failed below its first.
-func Explain(err error) string {
-	if failure, ok := errors.AsType[*script.Error](err); ok && strings.Contains(failure.Backtrace, "\n") {
-		return err.Error() + "\n  " + strings.ReplaceAll(failure.Backtrace, "\n", "\n  ")
-	}
-	return err.Error()
 }

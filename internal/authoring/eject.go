@@ -37,10 +37,10 @@ func Eject(dir, name string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	for _, extension := range []string{".star", ".js", ".ts"} {
-		taken := filepath.Join(dir, name+extension)
-		if _, err := os.Lstat(taken); err == nil {
-			return "", fmt.Errorf("%s is there already: move it away to get a fresh copy", taken)
+	present, _ := os.ReadDir(dir)
+	for _, entry := range present {
+		if extension, ok := strings.CutPrefix(entry.Name(), name); ok && slices.Contains([]string{".star", ".js", ".ts"}, strings.ToLower(extension)) {
+			return "", fmt.Errorf("%s is there already: move it away to get a fresh copy", filepath.Join(dir, entry.Name()))
 		}
 	}
 	path := filepath.Join(dir, name+".star")

@@ -159,7 +159,7 @@ func findTests(path string) (files []string, err error) {
 	return files, err
 }
 
-var testFile = regexp.MustCompile(`^[^.#~].*(_test\.star|\.test\.[jt]s)$`)
+var testFile = regexp.MustCompile(`(?i)^[^.#~].*(_test\.star|\.test\.[jt]s)$`)
 
 func isTestFile(name string) bool { return testFile.MatchString(name) }
 

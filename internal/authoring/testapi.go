@@ -21,7 +21,7 @@ func option(name, kind, doc string) script.Param {
 }
 
 func (b *bench) api(builtins script.API) script.API {
-	subject := script.Param{Name: "script", Type: "string", Doc: "A path from the test file's folder, else from the config's; or `builtin:NAME`."}
+	subject := script.Param{Name: "script", Type: "string", Doc: "A path from the test file's folder, else from the config's or the scripts folder; or `builtin:NAME`."}
 	const locationDoc = "The service's metadataLocation."
 	service := option("service", "string|int|dict[any]", "The name or id of one of the config's services, or fields for a stand-in. "+
 		"A stand-in matches every entityID, has the script for its location, and may call the hosts in replies. One of the config's has only its real grants.")

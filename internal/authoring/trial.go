@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -35,15 +36,33 @@ func Load(a *app.App, name string) (*script.Script, error) {
 	return a.Engine.Scripts().File(path)
 }
 
-// Scripts describes every script, with those that only a service's location names.
-func Scripts(a *app.App) []script.Status {
+// Locate finds a script's file in the first of the folders that has it.
+func Locate(name string, dirs ...string) string {
+	if strings.HasPrefix(name, builtinPrefix) || filepath.IsAbs(name) {
+		return name
+	}
+	for _, dir := range dirs {
+		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
+			return filepath.Join(dir, name)
+		}
+	}
+	if slices.Contains(Builtins(), name) {
+		return builtinPrefix + name
+	}
+	return filepath.Join(dirs[0], name)
+}
+
+// Scripts describes every script, with those that only a service's location names. named has the paths that locations name.
+func Scripts(a *app.App) (all []script.Status, named map[string]bool) {
+	named = map[string]bool{}
 	for _, service := range a.Engine.Registry().Services() {
 		if path, ok := a.Engine.ScriptPath(service.MetadataLocation); ok {
+			named[path] = true
 			// A failure shows in the status.
 			_, _ = a.Engine.Scripts().File(path)
 		}
 	}
-	return a.Engine.Scripts().Status()
+	return a.Engine.Scripts().Status(), named
 }
 
 // StandIn makes a service that matches every entityID and names the script, with fields laid over that.
@@ -120,12 +139,10 @@ func Try(ctx context.Context, a *app.App, trial engine.Trial) (engine.Outcome, e
 			"the script was not run: the serviceId of service %s does not match the entityID", engine.Label(trial.Service))}}, nil
 	}
 	outcome, err := a.Engine.Try(ctx, trial)
-	outcome.Entities = slices.DeleteFunc(outcome.Entities, func(entity engine.Entity) bool {
-		if trial.Service.Matches(entity.ID) {
-			return false
-		}
-		trial.Trace("filter", entity.ID+" is kept out by the serviceId")
-		return true
-	})
+	given := len(outcome.Entities)
+	outcome.Entities = slices.DeleteFunc(outcome.Entities, func(entity engine.Entity) bool { return !trial.Service.Matches(entity.ID) })
+	if kept := len(outcome.Entities); kept < given {
+		trial.Trace("filter", fmt.Sprintf("the serviceId keeps out %d of the %d found", given-kept, given))
+	}
 	return outcome, err
 }
