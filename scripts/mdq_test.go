@@ -1,8 +1,36 @@
 package scripts_test
 
-import "testing"
+import (
+	"path/filepath"
+	"testing"
 
-func TestMDQRequest(t *testing.T) {
+	"github.com/samlark/samlark/internal/testkit"
+)
+
+type deployer func(t *testing.T, location string, fields ...string) *deployment
+
+var mdqInJavaScript = filepath.Join(testkit.Root(), "examples", "mdq-javascript", "scripts", "mdq.js")
+
+// The example has the built-in's name, so the built-in cannot answer for it, even if it is broken.
+func deployJavaScript(t *testing.T, location string, fields ...string) *deployment {
+	d := deploy(t, location, fields...)
+	d.write("scripts/mdq.js", testkit.Read(t, mdqInJavaScript))
+	return d
+}
+
+func TestMDQ(t *testing.T) {
+	for name, test := range map[string]func(*testing.T, deployer){
+		"Request": testMDQRequest,
+		"KeepsAnEntityThroughFailuresAndDropsItOn404": testMDQKeepsAnEntityThroughFailuresAndDropsItOn404,
+		"ServersInTurn": testMDQServersInTurn,
+		"ByHash":        testMDQByHash,
+	} {
+		t.Run(name+"/built-in", func(t *testing.T) { test(t, deploy) })
+		t.Run(name+"/JavaScript", func(t *testing.T) { test(t, deployJavaScript) })
+	}
+}
+
+func testMDQRequest(t *testing.T, deploy deployer) {
 	const awkward = "urn:blue/green+light%?#é"
 	server := serve(t, 200, metadataOf(awkward, "1"))
 	d := deploy(t, server.withPassword()+"/entities/{0}")
@@ -28,7 +56,7 @@ func TestMDQRequest(t *testing.T) {
 	}
 }
 
-func TestMDQKeepsAnEntityThroughFailuresAndDropsItOn404(t *testing.T) {
+func testMDQKeepsAnEntityThroughFailuresAndDropsItOn404(t *testing.T, deploy deployer) {
 	server := serve(t, 200, metadataOf(wiki, "1"))
 	d := deploy(t, server.withPassword()+"/entities/{0}")
 	d.wantVersion(wiki, "1")
@@ -44,7 +72,7 @@ func TestMDQKeepsAnEntityThroughFailuresAndDropsItOn404(t *testing.T) {
 	d.wantAbsent(wiki)
 }
 
-func TestMDQServersInTurn(t *testing.T) {
+func testMDQServersInTurn(t *testing.T, deploy deployer) {
 	at := func(status int, body string) string { return serve(t, status, body).URL + "/entities/{0}" }
 	absent, failing, holding := at(404, ""), at(500, ""), at(200, metadataOf(wiki, "1"))
 	deploy(t, absent+","+failing+", "+at(200, "<html/>")+","+holding).wantVersion(wiki, "1")
@@ -52,7 +80,7 @@ func TestMDQServersInTurn(t *testing.T) {
 	deploy(t, absent+","+failing).wantFailure(wiki, "500")
 }
 
-func TestMDQByHash(t *testing.T) {
+func testMDQByHash(t *testing.T, deploy deployer) {
 	server := serve(t, 200, metadataOf(wiki, "1"))
 	d := deploy(t, server.URL+"/entities/{0}")
 	d.wantVersion("{sha1}"+sha1Of(wiki), "1")

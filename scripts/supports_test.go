@@ -21,6 +21,8 @@ func TestOneBuiltinSupportsEachLocation(t *testing.T) {
 	library, err := script.NewLibrary(script.Options{Builtins: scripts.Files, API: api, Timeout: time.Minute, Logger: slog.New(slog.DiscardHandler)})
 	d.must(err)
 	defer library.Close()
+	rewrite, err := library.File(mdqInJavaScript)
+	d.must(err)
 	for location, want := range map[string]string{
 		"a.xml": "file", "file:///a.xml": "file", "a.xml,https://example.org/{0}": "file", "httpd.xml": "file", `C:\cas\a.xml`: "file",
 		"services": "directory", " file:services ": "directory",
@@ -36,6 +38,9 @@ func TestOneBuiltinSupportsEachLocation(t *testing.T) {
 			if d.must(err); supports == true {
 				got = append(got, resolver.Name)
 			}
+		}
+		if supports, err := rewrite.Call(nil, "supports", script.Record{"metadataLocation": location}); supports != (want == "mdq") {
+			t.Errorf("for %q, mdq.js says %v, %v", location, supports, err)
 		}
 		if !slices.Equal(got, []string{"builtin:" + want}) {
 			t.Errorf("%q is supported by %q, want %s", location, got, want)

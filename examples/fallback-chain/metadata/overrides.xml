@@ -1,0 +1,7 @@
+<EntitiesDescriptor xmlns="urn:oasis:names:tc:SAML:2.0:metadata">
+  <EntityDescriptor entityID="https://wiki.example.org/saml">
+    <SPSSODescriptor protocolSupportEnumeration="urn:oasis:names:tc:SAML:2.0:protocol">
+      <AssertionConsumerService Binding="urn:oasis:names:tc:SAML:2.0:bindings:HTTP-POST" Location="https://wiki.example.org/new/acs" index="0"/>
+    </SPSSODescriptor>
+  </EntityDescriptor>
+</EntitiesDescriptor>
