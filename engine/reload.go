@@ -232,7 +232,7 @@ func (s *source) retire(successor *source, edited bool) {
 		}
 		return
 	}
-	successor.trust, successor.uses.chosen = s.trust, s.uses.chosen
+	successor.trust, successor.fresh, successor.uses.chosen = s.trust, s.fresh, s.uses.chosen
 	successor.feeds, successor.copies.void = maps.Clone(s.feeds), maps.Clone(s.copies.void)
 	if s.whole.lastGood() != nil {
 		successor.whole = &slot{source: successor, good: s.whole.good}

@@ -109,3 +109,13 @@ func TestAFailingSupportsFunction(t *testing.T) {
 		t.Errorf("got the warnings %q", warnings)
 	}
 }
+
+func TestAnInvalidationOutlastsAnEditOfTheService(t *testing.T) {
+	f, o := feedFixture(t)
+	f.open().want(alpha, "1")
+	o.set("/feed", feed(sp(alpha, "2")))
+	f.invalidate(Invalidation{})
+	f.service(1, ".+", o.URL+"/feed", fields{"description": "edited"})
+	f.Reload()
+	f.want(alpha, "2")
+}

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/klauspost/compress/flate"
 	"github.com/klauspost/compress/gzip"
 )
 
@@ -39,10 +40,11 @@ func (e *exchange) download(response *http.Response) (*content, error) {
 		}
 		whole, err = e.collect(&boundedReader{source: plain, wire: wire})
 	}
+	_, corrupt := errors.AsType[flate.CorruptInputError](err)
 	switch {
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		return nil, fmt.Errorf("the reply was truncated after %d bytes", wire.count)
-	case errors.Is(err, gzip.ErrChecksum), errors.Is(err, gzip.ErrHeader):
+	case corrupt, errors.Is(err, gzip.ErrChecksum), errors.Is(err, gzip.ErrHeader):
 		return nil, fmt.Errorf("the compressed reply is damaged: %w", err)
 	}
 	return whole, err
