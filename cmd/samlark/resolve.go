@@ -7,6 +7,7 @@ import (
 
 	"github.com/samlark/samlark/engine"
 	"github.com/samlark/samlark/internal/app"
+	"github.com/samlark/samlark/server"
 )
 
 func init() { register(resolveCommand) }
@@ -34,9 +35,11 @@ func resolveCommand() *cobra.Command {
 			return usageError("--purge needs --service")
 		}
 		if purge {
-			if err := a.Engine.Invalidate(engine.Invalidation{Service: service, Purge: true}); err != nil {
+			dropped := engine.Invalidation{Service: service, Purge: true}
+			if err := a.Engine.Invalidate(dropped); err != nil {
 				return err
 			}
+			tellServer(cmd, a, server.Change{Invalidation: dropped})
 		}
 		ctx, explanation := engine.Explain(cmd.Context())
 		entity, err := a.Engine.Resolve(ctx, args[0], only)
