@@ -14,6 +14,7 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/samlark/samlark/internal/atomicfile"
 )
@@ -22,6 +23,8 @@ const (
 	mdqKeyBits    = 3072
 	mdqKeyYears   = 20
 	clockLeniency = time.Hour
+
+	minTokenLength = 16
 )
 
 // AdminTokenFile is where the token is kept, or "" if the config sets it.
@@ -42,8 +45,9 @@ func (a *App) adminToken() (string, error) {
 		return "", fmt.Errorf("cannot keep the admin token (make the data folder writable, or set admin.token): %w", err)
 	}
 	token := strings.TrimSpace(string(content))
-	if token == "" {
-		return "", fmt.Errorf("%s is empty: remove it to have a new admin token made", file)
+	// What is left of a token may be easy to guess.
+	if len(token) < minTokenLength || strings.ContainsFunc(token, unicode.IsControl) {
+		return "", fmt.Errorf("%s is damaged or too short: remove it to have a new admin token made", file)
 	}
 	return token, nil
 }

@@ -39,7 +39,9 @@ type sqliteFile struct {
 	// ownFolder is set for the default store, whose folder is made on the first write.
 	ownFolder bool
 	// seen is set once the file was there. From then on its absence is a failure.
-	seen                  atomic.Bool
+	seen atomic.Bool
+	// filled is set once it had content. SQLite would take a file cut to nothing for a new database.
+	filled                atomic.Bool
 	reader, writer, empty *sql.DB
 }
 
@@ -87,9 +89,12 @@ func (f *sqliteFile) connect(ctx context.Context, writing bool) (*sql.Conn, erro
 	if writing {
 		pool = f.writer
 	}
-	seen := f.seen.Load()
-	switch _, err := os.Stat(f.path); {
+	seen, filled := f.seen.Load(), f.filled.Load()
+	switch info, err := os.Stat(f.path); {
+	case err == nil && filled && info.Size() == 0:
+		return nil, fmt.Errorf("%s has been emptied: restore it from a backup, or restart to begin anew", f.path)
 	case err == nil:
+		f.filled.CompareAndSwap(false, info.Size() > 0)
 		f.seen.Store(true)
 	case seen || !errors.Is(err, os.ErrNotExist):
 		return nil, err
