@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"errors"
+	"regexp"
 	"slices"
 	"time"
 
@@ -20,6 +21,11 @@ func (e *Engine) Choose(ctx context.Context, trial Trial) (chosen *script.Script
 	}
 	return f.script, f.run.warnings, nil
 }
+
+var builtinPlace = regexp.MustCompile(`builtin:\w+(:\d+)*: (fail: )?`)
+
+// ShownError is an error's text without the lines of built-in scripts, which tell an operator nothing.
+func ShownError(err error) string { return builtinPlace.ReplaceAllString(err.Error(), "") }
 
 // A Survey is what one service's source holds, for a review.
 type Survey struct {

@@ -4,7 +4,10 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
+
+	"github.com/samlark/samlark/internal/suggest"
 )
 
 // counted gives "1 error" and "2 entities".
@@ -46,6 +49,29 @@ func clipped(text string) string {
 func verdict(errors, warnings int, strict bool) error {
 	if errors > 0 || strict && warnings > 0 {
 		return errReported
+	}
+	return nil
+}
+
+// shownOfAKind keeps a report with thousands of lines to a few screens.
+const shownOfAKind = 10
+
+func firstFew[T any](items []T, all bool) []T {
+	if all {
+		return items
+	}
+	return items[:min(len(items), shownOfAKind)]
+}
+
+func checkChoices(what string, given, choices []string) error {
+	for _, name := range given {
+		if slices.Contains(choices, name) {
+			continue
+		}
+		if meant := suggest.Closest(name, choices); meant != "" {
+			return usageError("unknown %s %q: did you mean %s?", what, name, meant)
+		}
+		return usageError("unknown %s %q: write one of %s", what, name, strings.Join(choices, ", "))
 	}
 	return nil
 }

@@ -40,15 +40,15 @@ func serveCommand() *cobra.Command {
 		return a.Serve(cmd.Context(), func(public, admin string) {
 			a.Log.Info("listening", "url", public, "admin", admin, "services", len(a.Engine.Registry().Services()))
 			if cfg.Log.Format != "json" {
-				suggest(cmd.ErrOrStderr(), a, public, admin)
+				suggestRequest(cmd.ErrOrStderr(), a, public, admin)
 			}
 		})
 	}
 	return cmd
 }
 
-// suggest prints a request that works as it stands.
-func suggest(out io.Writer, a *app.App, public, admin string) {
+// suggestRequest prints a request that works as it stands.
+func suggestRequest(out io.Writer, a *app.App, public, admin string) {
 	services, path := a.Engine.Registry().Services(), "/entities"
 	if i := slices.IndexFunc(services, func(s *registry.Service) bool { return s.Pinned != "" }); i >= 0 {
 		path += "/" + strings.ReplaceAll(url.QueryEscape(services[i].Pinned), "+", "%20")

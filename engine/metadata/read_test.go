@@ -70,10 +70,10 @@ func store(t *testing.T, file, xml string) *metadata.Document {
 func TestStoredDocumentReopens(t *testing.T) {
 	signer := samltest.NewSigner(t)
 	file := filepath.Join(t.TempDir(), "new", "folder", "stored")
-	xml := signer.Sign(t, samltest.Aggregate(`validUntil="2045-01-01T00:00:00Z"`, nestedGroups, entity("", ""), manyEntities(3000)))
+	xml := signer.Sign(t, samltest.Aggregate(`validUntil="2045-01-01T00:00:00Z"`, nestedGroups, entity("", ""), manyEntities(3000), manyEntities(2)))
 	inMemory, parsed := parse(t, xml), store(t, file, xml)
 	opened := ok(metadata.Open(file))(t)
-	if !reflect.DeepEqual(opened, parsed) {
+	if len(opened.Repeated) < 2 || !reflect.DeepEqual(opened, parsed) {
 		t.Error("the reopened document differs")
 	}
 	ok(opened.Verify(keysOf(t, signer.CertPEM), true))(t)

@@ -76,8 +76,10 @@ func (s *serviceCheck) checkLocation(ctx context.Context) {
 	case "awss3", "couchdb", "git", "jdbc", "mongodb", "rest":
 		s.checkStoreOf(name)
 	case "json", "unsupported":
-		// These reach nothing but a local file.
-		if _, err := s.app.Engine.Try(ctx, s.trial()); err != nil {
+		// Without the signer, which is checked apart, these reach nothing but a local file.
+		trial, unsigned := s.trial(), *s.service
+		unsigned.SignatureLocation, trial.Service = "", &unsigned
+		if _, err := s.app.Engine.Try(ctx, trial); err != nil {
 			s.failToLoad(err)
 		}
 	default:

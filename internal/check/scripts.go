@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/samlark/samlark/engine"
 	"github.com/samlark/samlark/engine/script"
 )
 
@@ -31,12 +32,9 @@ func (c *checker) checkScripts() {
 // usedScript is the key under which a script is known to take a service.
 type usedScript string
 
-// builtinPlace is where a built-in script failed, which tells an operator nothing.
-var builtinPlace = regexp.MustCompile(`builtin:\w+(:\d+)*: (fail: )?`)
-
 // describe returns an error's text, and the operator's script at fault, if one is.
 func describe(err error) (text string, inScript *script.Error) {
-	text = builtinPlace.ReplaceAllString(err.Error(), "")
+	text = engine.ShownError(err)
 	for {
 		failure, ok := errors.AsType[*script.Error](err)
 		if !ok {

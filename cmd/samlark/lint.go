@@ -1,0 +1,160 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/samlark/samlark/internal/app"
+	"github.com/samlark/samlark/internal/config"
+	"github.com/samlark/samlark/internal/lint"
+)
+
+func init() { register(lintCommand) }
+
+func lintCommand() *cobra.Command {
+	var at, within, feedWithin, service string
+	var only, ignore []string
+	var asJSON, strict, all bool
+	var rules, listing []string
+	for _, rule := range lint.Rules {
+		rules, listing = append(rules, rule.Name), append(listing, fmt.Sprintf("  %-26s %-8s %s", rule.Name, rule.Severity, rule.Summary))
+	}
+	cmd := &cobra.Command{
+		Use:   "lint [FILE_OR_URL...]",
+		Short: "Review metadata for expiries, weak keys and bad endpoints",
+		Long: "Reviews the given documents, or with none, all that the services resolve. Exit code 1 means\n" +
+			"an error, or with --strict a warning.\n\nRules:\n" + strings.Join(listing, "\n"),
+		Example: "  samlark lint --within 60d --strict\n  samlark lint partner.xml https://md.example.org/feed.xml --only weak-key,http-endpoint --all",
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&service, "service", "", "review only this service, by `ID_OR_NAME`")
+	flags.StringVar(&within, "within", "30d", "report what expires within this `DURATION`")
+	flags.StringVar(&feedWithin, "feed-within", "2d", "the `DURATION` for the validUntil of an aggregate or a download")
+	flags.StringVar(&at, "at", "", "judge expiry at this `RFC3339` time (default now)")
+	flags.StringSliceVar(&only, "only", nil, "apply only these `RULES`, and unavailable")
+	flags.StringSliceVar(&ignore, "ignore", nil, "do not apply these `RULES`")
+	flags.BoolVar(&strict, "strict", false, "fail on warnings too")
+	flags.BoolVar(&all, "all", false, fmt.Sprintf("show every finding, not the first %d of each rule", shownOfAKind))
+	flags.BoolVar(&asJSON, "json", false, "report every finding as JSON")
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		opts := lint.Options{Ignore: ignore}
+		if opts.Now, err = parseAt(at); err != nil {
+			return err
+		}
+		var withinOK, feedOK bool
+		opts.Within, withinOK = config.ParseDuration(within)
+		opts.FeedWithin, feedOK = config.ParseDuration(feedWithin)
+		if !withinOK || !feedOK {
+			return usageError("--within and --feed-within take a duration such as 30d or 12h")
+		}
+		if err := checkChoices("rule", slices.Concat(only, ignore), rules); err != nil {
+			return err
+		}
+		// A source that was not read must not pass for one with nothing to report.
+		for _, rule := range rules {
+			if len(only) > 0 && !slices.Contains(only, rule) && rule != "unavailable" {
+				opts.Ignore = append(opts.Ignore, rule)
+			}
+		}
+
+		linter := lint.New(opts)
+		switch {
+		case len(args) == 0:
+			err = lintServices(cmd, linter, service)
+		case service != "":
+			err = usageError("give documents or --service, not both")
+		default:
+			err = lintDocuments(cmd, linter, args)
+		}
+		if err != nil {
+			return err
+		}
+		report := linter.Report()
+		if asJSON {
+			err = printJSON(cmd.OutOrStdout(), report)
+		} else {
+			printLint(cmd.OutOrStdout(), report, all, len(args) != 1)
+		}
+		return cmp.Or(err, verdict(report.Errors, report.Warnings, strict))
+	}
+	return cmd
+}
+
+func lintServices(cmd *cobra.Command, linter *lint.Linter, service string) error {
+	// The report says all that the log would.
+	opts := app.Options{Scratch: true, Logger: slog.New(slog.DiscardHandler), Progress: newProgress(os.Stderr)}
+	return withApp(opts, func(cmd *cobra.Command, _ []string, a *app.App) error {
+		only, err := a.Engine.Service(service)
+		if err != nil {
+			return err
+		}
+		return linter.Services(cmd.Context(), a.Engine, only)
+	})(cmd, nil)
+}
+
+func lintDocuments(cmd *cobra.Command, linter *lint.Linter, locations []string) error {
+	work, err := newWorkspace()
+	if err != nil {
+		return err
+	}
+	defer work.close()
+	for _, location := range locations {
+		if doc, err := work.parse(cmd.Context(), location, false); err != nil {
+			linter.Unavailable(shownName(location), err)
+		} else if err := linter.Document(cmd.Context(), shownName(location), doc); err != nil {
+			return err
+		}
+	}
+	return cmd.Context().Err()
+}
+
+func printLint(out io.Writer, report *lint.Report, all, withSources bool) {
+	byRule := map[string][]lint.Finding{}
+	for _, finding := range report.Findings {
+		byRule[finding.Rule] = append(byRule[finding.Rule], finding)
+	}
+	var counts []string
+	for _, rule := range lint.Rules {
+		findings := byRule[rule.Name]
+		if findings == nil {
+			continue
+		}
+		counts = append(counts, fmt.Sprintf("%7d  %-8s %s\n", len(findings), rule.Severity, rule.Name))
+		fmt.Fprintf(out, "%s %s (%d): %s\n", rule.Severity, rule.Name, len(findings), rule.Summary)
+		shown := firstFew(findings, all)
+		for _, finding := range shown {
+			fmt.Fprintln(out, " ", findingLine(finding, withSources))
+		}
+		if more := len(findings) - len(shown); more > 0 {
+			fmt.Fprintf(out, "  ... and %d more: add --only %s --all\n", more, rule.Name)
+		}
+		fmt.Fprintf(out, "  fix: %s\n\n", rule.Fix)
+	}
+	for _, service := range report.Unlisted {
+		fmt.Fprintf(out, "Not reviewed: service %s, whose source gives one entity at a time.\n", oneLine(service))
+	}
+	fmt.Fprintf(out, "Reviewed %s: %s, %s.\n", counted(report.Entities, "entity"), counted(report.Errors, "error"), counted(report.Warnings, "warning"))
+	if len(counts) > 1 {
+		fmt.Fprint(out, strings.Join(counts, ""))
+	}
+}
+
+func findingLine(finding lint.Finding, withSource bool) string {
+	line := clipped(finding.Message)
+	switch source := clipped(finding.Source); {
+	case finding.EntityID != "" && withSource:
+		return clipped(finding.EntityID) + ": " + line + ", in " + source
+	case finding.EntityID != "":
+		return clipped(finding.EntityID) + ": " + line
+	case !strings.Contains(line, source):
+		return source + ": " + line
+	}
+	return line
+}

@@ -1,0 +1,2 @@
+// Package review tests init, check, lint and diff through the real binary.
+package review

@@ -1,0 +1,136 @@
+// Package lint reviews metadata for what will break logins or weaken them.
+// It holds only a few entities at a time.
+package lint
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/samlark/samlark/engine"
+	"github.com/samlark/samlark/engine/metadata"
+)
+
+// Options say what counts as a finding.
+type Options struct {
+	Now time.Time
+	// Within is how far ahead an expiry is reported. FeedWithin takes its place
+	// for the validUntil of an aggregate or a download, which its publisher keeps renewing.
+	Within, FeedWithin time.Duration
+	// Ignore has the names of rules.
+	Ignore []string
+}
+
+// A Finding is one breach of a rule. All but Rule and Severity may hold a stranger's text.
+type Finding struct {
+	Rule     string `json:"rule"`
+	Severity string `json:"severity"`
+	// Source is a file, a URL or a service.
+	Source   string `json:"source,omitempty"`
+	EntityID string `json:"entityId,omitempty"`
+	Message  string `json:"message"`
+	// Expires is the end of the certificate or metadata in question.
+	Expires time.Time `json:"expires,omitzero"`
+}
+
+// A Report has its findings in the order of [Rules], and within a rule the nearest expiry first.
+type Report struct {
+	Entities int `json:"entities"`
+	Errors   int `json:"errors"`
+	Warnings int `json:"warnings"`
+	// Unlisted names the services whose source gives one entity at a time, and so was not reviewed.
+	Unlisted []string  `json:"unlisted,omitempty"`
+	Findings []Finding `json:"findings"`
+}
+
+// A Linter collects the findings of any number of sources. One goroutine drives it.
+type Linter struct {
+	opts    Options
+	workers errgroup.Group
+	// firstIn has the document in which each entityID was first seen.
+	firstIn map[string]string
+
+	mu     sync.Mutex
+	report Report
+}
+
+// New returns a linter that has seen nothing.
+func New(opts Options) *Linter {
+	l := &Linter{opts: opts, firstIn: map[string]string{}, report: Report{Findings: []Finding{}}}
+	l.workers.SetLimit(runtime.GOMAXPROCS(0))
+	return l
+}
+
+// Report returns all that was found.
+func (l *Linter) Report() *Report {
+	rank := map[string]int{}
+	for i, rule := range Rules {
+		rank[rule.Name] = i
+	}
+	distance := func(f Finding) time.Duration { return f.Expires.Sub(l.opts.Now).Abs() }
+	slices.SortFunc(l.report.Findings, func(a, b Finding) int {
+		return cmp.Or(cmp.Compare(rank[a.Rule], rank[b.Rule]), cmp.Compare(distance(a), distance(b)),
+			cmp.Compare(a.EntityID, b.EntityID), cmp.Compare(a.Source, b.Source), cmp.Compare(a.Message, b.Message))
+	})
+	return &l.report
+}
+
+// A subject is what a finding is about.
+type subject struct {
+	*Linter
+	source, entityID string
+}
+
+func (s subject) found(rule Rule, expires time.Time, format string, args ...any) {
+	if slices.Contains(s.opts.Ignore, rule.Name) {
+		return
+	}
+	finding := Finding{rule.Name, rule.Severity, s.source, s.entityID, fmt.Sprintf(format, args...), expires.UTC()}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.report.Findings = append(s.report.Findings, finding)
+	if rule.Severity == severityError {
+		s.report.Errors++
+	} else {
+		s.report.Warnings++
+	}
+}
+
+// timeless is the expiry of a finding that is not about one.
+var timeless time.Time
+
+// Unavailable notes a source that could not be read. The error names it.
+func (l *Linter) Unavailable(source string, err error) {
+	subject{l, source, ""}.found(unavailable, timeless, "%s", engine.ShownError(err))
+}
+
+// Document reviews a document and each of its entities, whether or not they have expired.
+func (l *Linter) Document(ctx context.Context, source string, doc *metadata.Document) error {
+	entries := make([]*metadata.Entry, len(doc.Entries))
+	for i := range doc.Entries {
+		entries[i] = &doc.Entries[i]
+	}
+	l.checkDocument(source, doc, entries, func(string) bool { return true })
+	for _, entry := range entries {
+		l.checkUnique(l.firstIn, source, entry.ID)
+		if ctx.Err() != nil {
+			break
+		}
+		l.report.Entities++
+		l.workers.Go(func() error {
+			xml, err := doc.Source(entry)
+			if err == nil {
+				subject{l, source, entry.ID}.checkEntity(xml)
+			}
+			return err
+		})
+	}
+	return errors.Join(l.workers.Wait(), ctx.Err())
+}
