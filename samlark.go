@@ -108,16 +108,17 @@ func (s *Samlark) ResolveIn(ctx context.Context, service, entityID string) (*Ent
 
 // Invalidate makes the next lookup ask the origin, on every node of a cluster.
 // It takes services by number or name, and with none means all. Last good copies stay.
+// If the cluster's channel is down it returns an error, although the change has
+// taken effect here and is sent once the channel returns.
 func (s *Samlark) Invalidate(ctx context.Context, services ...string) error {
 	if len(services) == 0 {
 		services = []string{""}
 	}
+	var failures []error
 	for _, service := range services {
-		if err := s.app.Announce(ctx, server.Change{Invalidation: engine.Invalidation{Service: service}}); err != nil {
-			return err
-		}
+		failures = append(failures, s.app.Announce(ctx, server.Change{Invalidation: engine.Invalidation{Service: service}}))
 	}
-	return nil
+	return errors.Join(failures...)
 }
 
 // Credentials are the identity provider's own metadata and keys, all from one

@@ -38,6 +38,19 @@ func (e *Engine) Invalidate(what Invalidation) error {
 	return failure
 }
 
+// Revalidate has everything loaded anew, on the mere chance that it changed. So
+// unlike [Engine.Invalidate], it makes no login wait for a federation.
+func (e *Engine) Revalidate() {
+	fresh := time.Now()
+	for _, s := range e.catalog.Load().sources {
+		s.mu.Lock()
+		s.fresh = fresh
+		s.outdate(false)
+		s.mu.Unlock()
+	}
+	e.wakeUp()
+}
+
 func (s *source) invalidate(what Invalidation, fresh time.Time) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()

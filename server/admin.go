@@ -36,10 +36,11 @@ type status struct {
 	Services map[string]int `json:"services"`
 	Problems []problem      `json:"problems"`
 	Counters engine.Stats   `json:"counters"`
+	Cluster  *ClusterStatus `json:"cluster,omitempty"`
 }
 
 type problem struct {
-	// Kind is definition, script, service, disk or idp.
+	// Kind is definition, script, service, disk, idp or cluster.
 	Kind    string `json:"kind"`
 	Service string `json:"service,omitempty"`
 	File    string `json:"file,omitempty"`
@@ -73,6 +74,12 @@ func (s *Server) getStatus(c echo.Context) error {
 	}
 	if _, err := s.probeIdP(c.Request().Context()); err != nil {
 		add(problem{Kind: "idp", Message: err.Error()})
+	}
+	if s.opts.Cluster != nil {
+		report.Cluster = new(s.opts.Cluster())
+		for _, p := range report.Cluster.Problems {
+			add(problem{Kind: "cluster", Message: p.Message, Fix: p.Fix})
+		}
 	}
 	report.Healthy = len(report.Problems) == 0
 	return c.JSON(http.StatusOK, report)

@@ -63,6 +63,17 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	}
 	gauge("broken_scripts", "Scripts whose latest edit does not load.", broken, nil)
 
+	if c.opts.Cluster != nil {
+		node := c.opts.Cluster()
+		gauge("cluster_connected", "Whether this node hears its own heartbeat on the channel.", asNumber(node.Connected), nil)
+		gauge("cluster_nodes", "Nodes heard lately, this one included.", float64(node.Nodes), nil)
+		gauge("cluster_pending_changes", "Changes that wait to be sent.", float64(node.Pending), nil)
+		count("cluster_changes_sent", "Changes sent to the other nodes.", node.Sent, nil)
+		count("cluster_changes_received", "Changes taken from other nodes.", node.Received, nil)
+		count("cluster_rejected_messages", "Messages that failed authentication.", node.Rejected, nil)
+		count("cluster_revalidations", "Times that this node came back, and loaded everything anew.", node.Revalidations, nil)
+	}
+
 	for _, service := range c.engine.Status() {
 		if service.State == engine.StateDisabled {
 			continue

@@ -37,6 +37,8 @@ type Options struct {
 	EnsureIdP bool
 	// Announce makes a change take effect, on every node.
 	Announce func(context.Context, Change) error
+	// Cluster is nil for a server that stands alone.
+	Cluster func() ClusterStatus
 	// Documents are the stores' SP documents.
 	Documents Documents
 	MDQ       MDQOptions

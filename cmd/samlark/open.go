@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/samlark/samlark/internal/app"
+	"github.com/samlark/samlark/internal/cluster"
 	"github.com/samlark/samlark/internal/config"
 	"github.com/samlark/samlark/server"
 )
@@ -38,6 +39,7 @@ func withApp(opts app.Options, work func(cmd *cobra.Command, args []string, a *a
 // openApp always turns the sandbox on. Unless opts has a logger, only warnings and errors are shown.
 func openApp(cfg *config.Config, opts app.Options) (*app.App, error) {
 	opts.Sandbox = true
+	cluster.SilenceDrivers()
 	if opts.Logger == nil {
 		opts.Logger = newLogger(cfg.Log, false)
 		opts.Progress = newProgress(os.Stderr)
@@ -72,6 +74,10 @@ func tellServer(cmd *cobra.Command, a *app.App, change server.Change) {
 	// An interrupted command has still made its change.
 	err := a.TellServer(context.WithoutCancel(cmd.Context()), change)
 	switch {
+	case err == nil && a.Config.Cluster.URL != "":
+		fmt.Fprintln(cmd.ErrOrStderr(), "The change has been sent to the cluster.")
+	case errors.Is(err, server.ErrPending):
+		fmt.Fprintln(cmd.ErrOrStderr(), "warning:", oneLine(err.Error()))
 	case err == nil:
 		fmt.Fprintln(cmd.ErrOrStderr(), "The running server has been told.")
 	case errors.Is(err, app.ErrNoServer):

@@ -19,6 +19,7 @@ import (
 	"github.com/samlark/samlark/engine/registry"
 	"github.com/samlark/samlark/engine/script"
 	"github.com/samlark/samlark/internal/buildinfo"
+	"github.com/samlark/samlark/internal/cluster"
 	"github.com/samlark/samlark/internal/config"
 	"github.com/samlark/samlark/scripts"
 	"github.com/samlark/samlark/stores/catalog"
@@ -52,6 +53,8 @@ type App struct {
 	// IdP opens the identity provider's own artifacts on first use.
 	IdP func() (*idp.Manager, error)
 
+	// node is nil without a cluster.
+	node    *cluster.Node
 	closers []func() error
 }
 
@@ -121,6 +124,9 @@ func Open(cfg *config.Config, opts Options) (_ *App, err error) {
 		return nil, err
 	}
 	a.OnClose(func() error { a.Engine.Close(); return nil })
+	if err := a.openCluster(); err != nil {
+		return nil, err
+	}
 	return a, nil
 }
 

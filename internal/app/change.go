@@ -2,6 +2,7 @@ package app
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/tls"
 	"encoding/json"
@@ -12,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/samlark/samlark/engine"
 	"github.com/samlark/samlark/server"
 )
 
@@ -20,8 +22,18 @@ const tellTimeout = 10 * time.Second
 // ErrNoServer means that no server is running on this config's data folder.
 var ErrNoServer = errors.New("no server is running on this data folder")
 
-// Announce makes a change take effect in this process.
-func (a *App) Announce(_ context.Context, change server.Change) error {
+// Announce makes a change take effect in this process, and on every node of its
+// cluster. With [server.ErrPending], the former has happened and the latter will.
+func (a *App) Announce(ctx context.Context, change server.Change) error {
+	local := a.apply(change)
+	if a.node == nil || errors.Is(local, engine.ErrNotFound) {
+		return local
+	}
+	// A fault of this node's disk is no reason to keep a purge from the others.
+	return cmp.Or(local, a.node.Publish(ctx, change))
+}
+
+func (a *App) apply(change server.Change) error {
 	if !change.IdP {
 		return a.Engine.Invalidate(change.Invalidation)
 	}
@@ -33,7 +45,16 @@ func (a *App) Announce(_ context.Context, change server.Change) error {
 }
 
 // TellServer has the running server announce a change that a command has made.
+// If there is none to be reached, it tells the cluster itself.
 func (a *App) TellServer(ctx context.Context, change server.Change) error {
+	err := a.tellLocalServer(ctx, change)
+	if a.node == nil || err == nil || errors.Is(err, server.ErrPending) {
+		return err
+	}
+	return a.node.Publish(ctx, change)
+}
+
+func (a *App) tellLocalServer(ctx context.Context, change server.Change) error {
 	address, err := os.ReadFile(a.addressFile())
 	if errors.Is(err, os.ErrNotExist) {
 		return ErrNoServer
@@ -60,12 +81,15 @@ func (a *App) TellServer(ctx context.Context, change server.Change) error {
 		return err
 	}
 	defer reply.Body.Close()
-	if reply.StatusCode != http.StatusNoContent {
-		var failure struct{ Error string }
-		_ = json.NewDecoder(reply.Body).Decode(&failure)
-		return fmt.Errorf("%s answered %s: %s", request.URL, reply.Status, failure.Error)
+	var said struct{ Error, Warning string }
+	_ = json.NewDecoder(reply.Body).Decode(&said)
+	switch reply.StatusCode {
+	case http.StatusNoContent:
+		return nil
+	case http.StatusAccepted:
+		return fmt.Errorf("%w%s", server.ErrPending, strings.TrimPrefix(said.Warning, server.ErrPending.Error()))
 	}
-	return nil
+	return fmt.Errorf("%s answered %s: %s", request.URL, reply.Status, said.Error)
 }
 
 // pinnedTLS trusts the config's own certificate and no other: it is made out

@@ -33,7 +33,7 @@ func (a *App) Server() (*server.Server, error) {
 	}
 	return server.New(server.Options{
 		Engine: a.Engine, IdP: manager, Owner: a.Owner, ParseOwner: stores.ParseOwner, Announce: a.Announce, Logger: a.Log, Version: buildinfo.Version(),
-		Documents:  a.Documents(),
+		Documents: a.Documents(), Cluster: a.clusterStatus(),
 		EnsureIdP:  cfg.IdP.EntityID != "",
 		AdminToken: token, RESTToken: cfg.Admin.RestToken, CASVersion: cfg.CAS.Version,
 		SeparateAdmin: cfg.Admin.Listen != "",
@@ -69,4 +69,10 @@ func (a *App) Serve(ctx context.Context, started func(public, admin string)) err
 func (a *App) addressFile() string { return filepath.Join(a.Config.Data, "server.url") }
 
 // Start begins the background work of a long-lived process.
-func (a *App) Start(preload bool) { a.Engine.Start(preload) }
+func (a *App) Start(preload bool) {
+	// Listening comes first, so that no change falls between a load and the subscription.
+	if a.node != nil {
+		a.node.Start()
+	}
+	a.Engine.Start(preload)
+}

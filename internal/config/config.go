@@ -124,7 +124,9 @@ type MDQ struct {
 
 // Cluster names what nodes tell each other through.
 type Cluster struct {
-	URL string `yaml:"url"`
+	URL     string `yaml:"url"`
+	Channel string `yaml:"channel"`
+	CAFile  string `yaml:"caFile"`
 }
 
 const fileStore = "file"
@@ -133,6 +135,7 @@ func defaults() *Config {
 	const week = 7 * 24 * time.Hour
 	return &Config{
 		Listen: "127.0.0.1:8480", Services: "services", Scripts: "scripts", Data: "data",
+		Cluster:    Cluster{Channel: "samlark"},
 		Log:        Log{Level: "info", Format: "text"},
 		Cache:      Cache{MaxStale: week, Expiration: 24 * time.Hour},
 		CAS:        CAS{Version: 7},

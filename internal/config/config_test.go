@@ -157,9 +157,11 @@ func TestErrors(t *testing.T) {
 		"idp: {store: 'postgres://a:hunter2@b'}":                         "one of file, jdbc",
 		"idp: {crypto: {signingKey: hunter2}}":                           "encryptionKey: missing",
 		"{cluster: {url: 'redis://:hunter2@a'}, admin: {token: a}}":      "mdq.signingKey: missing, and cluster.url needs it",
-		"listen:\u00a0a":                                                 "no-break",
-		"\tlisten: a":                                                    "indent with spaces",
-		"listen: caf\xe9":                                                "save the file as UTF-8",
+		"{cluster: {url: 'redis://a', channel: a b}, admin: {token: a}, mdq: {signingKey: a, signingCertificate: b}}": "not a name for a channel",
+
+		"listen:\u00a0a":  "no-break",
+		"\tlisten: a":     "indent with spaces",
+		"listen: caf\xe9": "save the file as UTF-8",
 	} {
 		file := testkit.Write(t, filepath.Join(t.TempDir(), "samlark.yaml"), "# First line.\n"+text)
 		_, err := Load(file)

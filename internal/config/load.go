@@ -96,7 +96,7 @@ func (l *loader) report(key, message, fix string) {
 func (l *loader) complete() {
 	for key, path := range map[string]*string{
 		"services": &l.Services, "scripts": &l.Scripts, "data": &l.Data,
-		"tls.certificate": &l.TLS.Certificate, "tls.key": &l.TLS.Key, "http.caFile": &l.HTTP.CAFile,
+		"tls.certificate": &l.TLS.Certificate, "tls.key": &l.TLS.Key, "http.caFile": &l.HTTP.CAFile, "cluster.caFile": &l.Cluster.CAFile,
 		"idp.location": &l.IdP.Location, "mdq.signingKey": &l.MDQ.SigningKey, "mdq.signingCertificate": &l.MDQ.SigningCertificate,
 	} {
 		l.resolve(key, path)

@@ -213,6 +213,9 @@ func (l *loader) checkMDQ() {
 	}
 }
 
+// maxChannelName is the length of an identifier in PostgreSQL.
+const maxChannelName = 63
+
 func (l *loader) checkCluster() {
 	if l.Cluster.URL == "" {
 		return
@@ -220,6 +223,9 @@ func (l *loader) checkCluster() {
 	scheme, _, _ := strings.Cut(l.Cluster.URL, "://")
 	if !slices.Contains([]string{"redis", "rediss", "postgres", "postgresql"}, scheme) {
 		l.report("cluster.url", "not a URL of the right kind", "write one that begins with redis://, rediss:// or postgres://")
+	}
+	if !plainName.MatchString(l.Cluster.Channel) || len(l.Cluster.Channel) > maxChannelName {
+		l.report("cluster.channel", "not a name for a channel", fmt.Sprintf("use up to %d letters, digits, - and _", maxChannelName))
 	}
 	l.require("admin.token", l.Admin.Token, "cluster.url", "set the same token on every node")
 	l.require("mdq.signingKey", l.MDQ.SigningKey, "cluster.url", "set the same mdq.signingKey and mdq.signingCertificate on every node")

@@ -44,6 +44,16 @@ var postgres = &dialect{
 // sharedPostgresOptions mean the same to the Java driver and to pgx.
 var sharedPostgresOptions = []string{"sslmode", "sslrootcert", "sslcert", "sslkey", "sslpassword", "options"}
 
+// PostgresConfig reads a postgres:// URL as a store does, for a connection of the caller's own.
+func PostgresConfig(config stores.Config) (*pgx.ConnConfig, error) {
+	_, rest, _ := strings.Cut(config.URL, ":")
+	a, err := parseAddress(rest, false, config)
+	if err != nil {
+		return nil, errors.New("url: want postgres://user:password@host:port/database; percent-encode any / ? @ or % in the password")
+	}
+	return postgresConfig(a, config)
+}
+
 func postgresConfig(a address, config stores.Config) (*pgx.ConnConfig, error) {
 	options := map[string]string{"search_path": a.take("currentSchema"), "application_name": cmp.Or(a.take("ApplicationName"), "samlark")}
 	if a.jdbc {

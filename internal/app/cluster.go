@@ -1,0 +1,40 @@
+package app
+
+import (
+	"path/filepath"
+
+	"github.com/samlark/samlark/internal/cluster"
+	"github.com/samlark/samlark/server"
+)
+
+// openCluster makes this process a node, if the config has a cluster.
+func (a *App) openCluster() (err error) {
+	cfg := a.Config
+	if cfg.Cluster.URL == "" {
+		return nil
+	}
+	a.node, err = cluster.New(cluster.Options{
+		URL: cfg.Cluster.URL, CAFile: cfg.Cluster.CAFile, Channel: cfg.Cluster.Channel, Secret: cfg.Admin.Token,
+		BaseDir: cfg.Dir, OutboxDir: filepath.Join(cfg.Data, "cluster", "outbox"),
+		Apply: a.apply, Revalidate: a.revalidate, Logger: a.Log,
+	})
+	if err == nil {
+		a.OnClose(a.node.Close)
+	}
+	return err
+}
+
+// revalidate makes up for whatever changes this node may have missed.
+func (a *App) revalidate() {
+	a.Engine.Revalidate()
+	// Keys that cannot be opened are not cached either.
+	_ = a.apply(server.Change{IdP: true})
+}
+
+// clusterStatus is nil without a cluster.
+func (a *App) clusterStatus() func() server.ClusterStatus {
+	if a.node == nil {
+		return nil
+	}
+	return a.node.Status
+}
