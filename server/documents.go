@@ -113,6 +113,7 @@ func readDocument(c echo.Context, name string) (Document, error) {
 		return Document{}, tooLarge
 	}
 	body, err := io.ReadAll(io.LimitReader(c.Request().Body, maxDocumentBody+1))
+	object := bytes.TrimLeft(body, "\ufeff \t\r\n")
 	switch {
 	case err != nil:
 		return Document{}, badRequest("the body is cut short: " + err.Error())
@@ -121,7 +122,7 @@ func readDocument(c echo.Context, name string) (Document, error) {
 	case len(c.QueryParams()) > 0:
 		// A certificate that was passed over would leave the document unchecked.
 		return Document{}, badRequest("this route takes no parameters: send certificate and url in a JSON body")
-	case !bytes.HasPrefix(bytes.TrimSpace(body), []byte("{")):
+	case !bytes.HasPrefix(object, []byte("{")):
 		return Document{Name: name, Value: string(body)}, nil
 	}
 
@@ -129,7 +130,7 @@ func readDocument(c echo.Context, name string) (Document, error) {
 		Document
 		Certificate *string `json:"certificate"`
 	}{Document: Document{Name: name}}
-	decoder := json.NewDecoder(bytes.NewReader(body))
+	decoder := json.NewDecoder(bytes.NewReader(object))
 	decoder.DisallowUnknownFields()
 	if err = decoder.Decode(&fields); err == nil && decoder.More() {
 		err = errors.New("more follows the object")

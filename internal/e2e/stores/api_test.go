@@ -17,7 +17,7 @@ func TestTheAPIRefusesBadRequestsAndAuditsChanges(t *testing.T) {
 	defer rest.Close()
 	site, signer := sitetest.New(t, "log: {format: json}\nstores: {rest: {url: '"+rest.URL+"'}}"), samltest.NewSigner(t)
 	server, path, signed := site.Serve(), document("jdbc", "wiki"), signer.Sign(t, sp(wiki, "1"))
-	expect(t, server.Admin("PUT", path, encode(fields{"value": signed, "certificate": signer.CertPEM})), 201, `"signature":"valid"`)
+	expect(t, server.Admin("PUT", path, "\ufeff"+encode(fields{"value": signed, "certificate": signer.CertPEM})), 201, `"signature":"valid"`)
 
 	requests := []struct {
 		method, path, body string
