@@ -117,7 +117,7 @@ func bodyOf(value any, origin string) (body *script.Body, isText bool) {
 
 func configResolver(call *script.Call, self any, args script.Args) (any, error) {
 	f, name := self.(*frame), args.String("name")
-	origin := pick(name != "", name, "the XML from "+f.run.source.engine.scriptLabel(f.script))
+	origin := pick(name != "", name, f.run.source.engine.scriptLabel(f.script)+"'s XML")
 	body, composed := bodyOf(args["xml"], origin)
 	if body == nil {
 		body = script.NewBody(origin, nil)

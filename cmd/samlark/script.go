@@ -94,8 +94,13 @@ func scriptEjectCommand() *cobra.Command {
 		Short: "Copy a built-in script into the scripts folder",
 		Long: "Copies a built-in into the scripts folder, where it takes the built-in's place at once, in a\n" +
 			"running server too. Delete the copy to go back. It never overwrites a file.\n\nBuilt-ins: " + strings.Join(authoring.Builtins(), ", ") + ".",
-		Example:   "  samlark script eject mdq",
-		Args:      cobra.ExactArgs(1),
+		Example: "  samlark script eject mdq",
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) != 1 {
+				return usageError("name one of %s", strings.Join(authoring.Builtins(), ", "))
+			}
+			return nil
+		},
 		ValidArgs: authoring.Builtins(),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			cfg, err := loadConfig(cmd)
@@ -107,7 +112,7 @@ func scriptEjectCommand() *cobra.Command {
 				return err
 			}
 			fmt.Fprintln(cmd.OutOrStdout(), fromHere(path))
-			fmt.Fprintln(cmd.ErrOrStderr(), "The copy runs in the sandbox: beyond a service's own location, a redirect included, it reaches only\nsandbox.hosts, sandbox.files and sandbox.stores.")
+			fmt.Fprintln(cmd.ErrOrStderr(), "This copy now replaces the built-in; delete it to go back. It runs in the sandbox, so a host that a\nlocation redirects to must be in sandbox.hosts.")
 			return nil
 		},
 	}

@@ -18,8 +18,9 @@ func scriptTestCommand() *cobra.Command {
 		Use:   "test [PATH...]",
 		Short: "Run the tests of scripts, offline",
 		Long: "Runs each function whose name starts with test, in the files named " + authoring.TestFiles + ".\n" +
-			"PATH is a file or a folder to search, by default the config's. Without --config, a test uses the\n" +
-			"nearest samlark.yaml at or above its folder. Tests reach neither the network nor a store.\n" +
+			"PATH is a test file, a script with tests of its name, or a folder to search: by default the config's.\n" +
+			"Without --config, a test uses the nearest samlark.yaml at or above its folder.\n" +
+			"Tests reach neither the network nor a store.\n" +
 			"Exit code 1 means that a test failed, or that there is none.",
 		Example: "  samlark script test\n  samlark script test scripts/cmdb_test.star --run outage --verbose",
 	}

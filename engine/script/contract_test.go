@@ -89,6 +89,7 @@ var contract = []contractCase{
 	{name: "yaml with two documents", star: `yaml.decode("a: 1\n---\nb: 2")`, fails: "more than one document"},
 	{name: "csv", star: `csv.decode("\ufeffid, name\r\n1,\"a,b\"\r\n,\r\n")`, want: list{dict{"id": "1", "name": "a,b"}}},
 	{name: "csv without a header", star: `csv.decode("a;b", header = False, separator = ";")`, js: `csv.decode("a;b", {header: false, separator: ";"})`, want: list{list{"a", "b"}}},
+	{name: "csv from Excel on a Mac", star: `csv.decode("sep=;\rid;name\r1;a,b\r")`, want: list{dict{"id": "1", "name": "a,b"}}},
 	{name: "csv with a short row", star: `csv.decode("a,b\n1")`, fails: "line 2: got 1 fields, want 2"},
 	{name: "base64", star: `[base64.encode("é?>"), base64.decode("w6k_\nPg")]`, want: list{"w6k/Pg==", "é?>"}},
 	{name: "base64 of bytes", star: `base64.decode("/w==")`, fails: "not UTF-8"},

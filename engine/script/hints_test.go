@@ -30,6 +30,7 @@ func TestCommonMistakesGetAdvice(t *testing.T) {
 			"export const run = () => json.options('x')":      `no member 'options'$`,
 			"export const run = () => “a”":                    `curly quotes`,
 			"export const run = () => \u200b1":                `invisible`,
+			"export const run = () => json('x')":              `call a function of the module`,
 			"export default function run() {}":                "not as the default",
 		},
 	} {

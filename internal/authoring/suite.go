@@ -136,7 +136,7 @@ func findTests(path string) (files []string, err error) {
 		return nil, err
 	}
 	if !info.IsDir() {
-		return slices.DeleteFunc([]string{path}, func(path string) bool { return !isTestFile(filepath.Base(path)) }), nil
+		return testsOf(path), nil
 	}
 	// The separator makes the walk enter a folder that is a link.
 	root := path + string(filepath.Separator)
@@ -157,6 +157,18 @@ func findTests(path string) (files []string, err error) {
 		return nil
 	})
 	return files, err
+}
+
+// testsOf returns a test file itself, and for a script the tests that are named after it.
+func testsOf(path string) []string {
+	if isTestFile(filepath.Base(path)) {
+		return []string{path}
+	}
+	stem := strings.TrimSuffix(path, filepath.Ext(path))
+	return slices.DeleteFunc([]string{stem + "_test.star", stem + ".test.js", stem + ".test.ts"}, func(test string) bool {
+		_, err := os.Lstat(test)
+		return err != nil
+	})
 }
 
 var testFile = regexp.MustCompile(`(?i)^[^.#~].*(_test\.star|\.test\.[jt]s)$`)

@@ -72,6 +72,7 @@ func TestAnEjectedScriptTakesOverInARunningServer(t *testing.T) {
 
 	site.Write("scripts/mdq.ts", "export const run = () => null")
 	contains(t, site.Expect(1, "script", "eject", "mdq").Stderr, "mdq.ts is there already")
+	contains(t, site.Expect(2, "script", "eject").Stderr, "name one of awss3")
 	contains(t, site.Expect(3, "script", "eject", "../mqd").Stderr, "there are awss3, couchdb")
 }
 

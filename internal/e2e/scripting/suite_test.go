@@ -75,7 +75,7 @@ def test_found():
 	contains(t, output, "ok    scripts/a_test.star  test_quiet", "FAIL  scripts/a_test.star  test_found", "scripts/a_test.star:6:",
 		"looking", `http.get("https://a.example.org/")`, "html", "1 passed, 1 failed")
 	lacks(t, output, "unseen")
-	contains(t, site.Expect(0, "script", "test", "scripts/a_test.star", "--run", "quiet", "-v").Stdout, "unseen", "1 passed, 0 failed")
+	contains(t, site.Expect(0, "script", "test", "scripts/a.star", "--run", "quiet", "-v").Stdout, "unseen", "1 passed, 0 failed")
 }
 
 func TestNoTestsIsNotAPass(t *testing.T) {

@@ -20,6 +20,7 @@ var habits = []vm.Hint{
 	{Pattern: undefined("config|properties|criteria|logger|registeredService"), Advice: "it is a parameter: run(registeredService, config, properties, criteria, logger)"},
 	{Pattern: undefined("assert|test"), Advice: "only the files that samlark script test runs have it"},
 	{Pattern: undefined("describe|it|expect"), Advice: "a test is an exported function whose name starts with test, and checks with assert"},
+	{Pattern: `^TypeError: Dynamic object is not callable$`, Advice: "call a function of the module, such as test.run or assert.ok; a test itself is an exported function whose name starts with test"},
 }
 
 func undefined(names string) string { return `^ReferenceError: (` + names + `) is not defined$` }

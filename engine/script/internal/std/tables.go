@@ -5,12 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
 
 	"github.com/samlark/samlark/engine/script/internal/vm"
+	"github.com/samlark/samlark/internal/textfile"
 )
 
 var yamlModule = &vm.Object{Name: "yaml", Doc: "Reads YAML.", Funcs: []*vm.Func{{
@@ -23,7 +25,7 @@ var csvModule = &vm.Object{Name: "csv", Doc: "Reads CSV.", Funcs: []*vm.Func{{
 	Params: []vm.Param{
 		contentParam,
 		{Name: "header", Type: "bool", Optional: true, Named: true, Doc: "If false, no line has names and each row is a list."},
-		{Name: "separator", Type: "string", Optional: true, Named: true, Doc: "One character; a comma by default."},
+		{Name: "separator", Type: "string", Optional: true, Named: true, Doc: "One character; a comma by default. Excel's first line `sep=;` overrides it."},
 	},
 	Returns: "list[any]", Local: decoder(decodeCSV),
 }}}
@@ -65,10 +67,19 @@ func keepDates(node *yaml.Node) {
 	}
 }
 
+var separatorLine = regexp.MustCompile(`^sep=(.)\n`)
+
 func decodeCSV(content string, given args) (any, error) {
+	// Excel on a Mac may end lines with a carriage return alone.
+	content = textfile.UnixLines(content)
+	separator, chosen := given["separator"].(string)
+	if declared := separatorLine.FindStringSubmatch(content); declared != nil {
+		// The line end stays, so that errors give the right line.
+		separator, chosen, content = declared[1], true, content[len(declared[0])-1:]
+	}
 	reader := csv.NewReader(strings.NewReader(content))
 	reader.FieldsPerRecord = -1
-	if separator, ok := given["separator"].(string); ok {
+	if chosen {
 		characters := []rune(separator)
 		if len(characters) != 1 {
 			return nil, fmt.Errorf("separator: got %q, want one character", separator)
