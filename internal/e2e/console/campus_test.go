@@ -77,6 +77,8 @@ type web struct {
 	caPEM    string
 	pages    sync.Map
 	requests atomic.Int64
+	// slow holds up every reply while a test has it locked.
+	slow sync.RWMutex
 }
 
 const outage = "outage"
@@ -86,6 +88,8 @@ func newWeb(t *testing.T) *web {
 	w.caPEM = string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate.Certificate[0]}))
 	origin := httptest.NewUnstartedServer(http.HandlerFunc(func(out http.ResponseWriter, r *http.Request) {
 		w.requests.Add(1)
+		w.slow.RLock()
+		defer w.slow.RUnlock()
 		switch content, ok := w.pages.Load(r.Host + r.URL.Path); {
 		case !ok:
 			out.WriteHeader(http.StatusNotFound)

@@ -63,6 +63,17 @@ func TestThePage(t *testing.T) {
 		p.shows(".page-head", "1 entity of service")
 	})
 
+	p.run("a refresh that has not ended", func(t *testing.T, p *page) {
+		p.visit("services")
+		p.click(`[aria-label="Refresh Interfederation"]`)
+		p.shows("#notice", "Interfederation will ask its origin again for each entity.")
+		c.web.slow.Lock()
+		defer c.web.slow.Unlock()
+		p.click(`[aria-label="Refresh Federation"]`)
+		p.shows(`[aria-label="Refresh Federation"][aria-disabled=true]`, "Asking…")
+		p.shows("#notice", "Federation is still waiting for its origin.")
+	})
+
 	p.run("problems appear unasked", func(t *testing.T, p *page) {
 		p.visit("overview")
 		c.breakMore()
@@ -82,6 +93,7 @@ func TestThePage(t *testing.T) {
 		p.has(1, "[value=disabled]:checked")
 		p.visit("service?id=404")
 		p.shows("#failure", `service "404" not found`)
+		p.shows("#health", "4 problems")
 	})
 
 	p.run("scripts", func(t *testing.T, p *page) {

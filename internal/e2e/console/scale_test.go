@@ -20,12 +20,19 @@ func TestFiveThousandServicesOnOneFeed(t *testing.T) {
 		site.Service(i, idOf(fmt.Sprint("sp", i)), "feed.xml")
 	}
 	site.Service(services, ".+", "feed.xml")
+	for i := range 60 {
+		site.Write(fmt.Sprintf("services/Typo-%d.json", i), "{")
+	}
 	server := site.Serve().Ready()
 	p := openConsole(t, server.AdminURL)
 
 	p.shows(".tiles", "Services 5,000", "Entities 10,000")
 	p.shows("#timeline", "Sources 1 ", "Certificates 10,000")
 	p.shows("#next", "S1 and 4,999 other services")
+	p.has(4, "#problems li")
+	p.click("#problems .card-head a")
+	p.click("#problems [data-key=next]")
+	p.shows("#problems .pager", "51–60 of 60")
 	for _, view := range []string{"overview", "services", "entities", "expiries"} {
 		p.visit(view)
 		if elements := p.count("*"); elements > 2000 {

@@ -30,12 +30,12 @@ async function request(path, options) {
  * @template {keyof Replies} Path
  * @param {Path} path
  * @param {Values} values
- * @param {AbortSignal} signal
+ * @param {AbortSignal} [signal]
  * @returns {Promise<Replies[Path]>}
  */
 export async function get(path, values, signal) {
   const reply = await request(path + queryOf(values), { signal })
-  signal.throwIfAborted()
+  signal?.throwIfAborted()
   return reply
 }
 

@@ -63,7 +63,8 @@ async function load() {
   let pause = pauses.usual
   try {
     const asking = get("status", {}, signal)
-    const [status, unfinished] = await Promise.all([asking.then(showStatus), view.load(signal, asking)])
+    asking.then(showStatus, () => signal.aborted || fill(byId("health"), badge("plain", "Unknown")))
+    const [status, unfinished] = await Promise.all([asking, view.load(signal, asking)])
     if (!status.ready || status.services.loading) pause = pauses.starting
     if (unfinished) pause = pauses.unfinished
     loadedAt = Date.now()
@@ -90,13 +91,11 @@ function showStatus(status) {
     : status.ready ? badge("good", "Healthy") : badge("plain", "Starting")
   fill(byId("health"), link("overview", {}, health))
   fill(byId("about"), `samlark ${status.version} · up for ${span(timeLeft(status.startedAt))}`)
-  return status
 }
 
 /** @param {unknown} error */
 function showFailure(error) {
   fill(byId("failure"), callout("bad", `Could not load this page: ${messageOf(error)}.`, loadedAt > 0 && ` What it shows is from ${moment(loadedAt)}.`))
-  fill(byId("health"), badge("plain", "Unknown"))
 }
 
 addEventListener("hashchange", () => {

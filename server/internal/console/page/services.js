@@ -85,9 +85,8 @@ function refreshButton(place, { key, name, state }) {
     refreshing.add(key)
     place.reload()
     try {
-      const after = await refreshService(key)
-      if (after.state === "ok") notify("good", `Refreshed ${name}${after.byEntity ? "." : `: ${count(after.entities, "entity", "entities")}.`}`)
-      else notify(states[after.state].tone, `${name} is ${after.state}. ${cause(after.lastError ?? "")}`)
+      const [before] = (await get("search/services", { service: key, limit: 1 })).items
+      notify(...refreshOutcome(before, await refreshService(key)))
     } catch (error) {
       notify("bad", `Could not refresh ${name}: ${messageOf(error)}.`)
     }
@@ -96,6 +95,20 @@ function refreshButton(place, { key, name, state }) {
   })
   control.setAttribute("aria-label", `Refresh ${name}`)
   return control
+}
+
+/**
+ * The server waits only so long for an origin, and then answers with the state as it was.
+ * @param {ServiceStatus} before
+ * @param {ServiceStatus} after
+ * @returns {[Tone, string]}
+ */
+function refreshOutcome(before, { name, state, byEntity, entities, lastAttempt, lastError = "" }) {
+  if (lastAttempt === before.lastAttempt) {
+    return ["plain", byEntity ? `${name} will ask its origin again for each entity.` : `${name} is still waiting for its origin.`]
+  }
+  if (state !== "ok") return [states[state].tone, `${name} is ${state}. ${cause(lastError)}`]
+  return ["good", `Refreshed ${name}: ${count(entities, "entity", "entities")}.`]
 }
 
 /**
@@ -111,8 +124,8 @@ export function serviceView(place) {
     title: "Service",
     frame: [el("div", "page-head", title, actions), body],
     async load(signal) {
+      if (!place.get("id")) return fill(body, empty("The address names no service."))
       const [service] = (await get("search/services", { service: place.get("id"), limit: 1 }, signal)).items
-      if (!service) return fill(body, empty("There is no such service."))
       const { tone, name, meaning } = states[service.state]
       fill(title, service.name || service.key)
       fill(actions, link("entities", { service: service.key }, "Its entities"), link("expiries", { service: service.key }, "Its expiries"), refreshButton(place, service))
