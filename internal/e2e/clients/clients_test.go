@@ -73,7 +73,7 @@ func shibbolethSP(t *testing.T, s setup, entityIDs ...string) (output string) {
 func simpleSAMLphp(t *testing.T, s setup, entityIDs ...string) string {
 	needs(t, "simplesamlphp", "/usr/share/simplesamlphp/lib/_autoload.php")
 	dir := t.TempDir()
-	testkit.Write(t, filepath.Join(dir, "config.php"), "<?php $config = ['logging.handler' => 'errorlog',\n"+s.lines(t, "config.php")+"];")
+	testkit.Write(t, filepath.Join(dir, "config.php"), "<?php $config = ['logging.handler' => 'errorlog', 'logging.level' => LOG_WARNING,\n"+s.lines(t, "config.php")+"];")
 	return run(t, []string{"SIMPLESAMLPHP_CONFIG_DIR=" + dir}, "php", append([]string{"testdata/lookup.php"}, entityIDs...)...)
 }
 

@@ -6,9 +6,8 @@ require '/usr/share/simplesamlphp/lib/_autoload.php';
 $handler = SimpleSAML\Metadata\MetaDataStorageHandler::getMetadataHandler();
 foreach (array_slice($argv, 1) as $entityId) {
     try {
-        foreach ($handler->getMetaData($entityId, 'saml20-sp-remote')['AssertionConsumerService'] as $endpoint) {
-            echo 'accepted ', $endpoint['Location'], "\n";
-        }
+        $endpoints = $handler->getMetaData($entityId, 'saml20-sp-remote')['AssertionConsumerService'];
+        echo 'accepted ', implode(' ', array_column($endpoints, 'Location')), "\n";
     } catch (Exception $error) {
         echo 'refused: ', $error->getMessage(), "\n";
     }
