@@ -95,13 +95,15 @@ func (s *source) list(ctx context.Context, yield func(Listed, error) bool) bool 
 func (s *source) admitted(res *result) iter.Seq[*metadata.Entry] {
 	return func(yield func(*metadata.Entry) bool) {
 		now := s.engine.now()
+		// Thousands of pinned services may share a feed, and each would run its pattern on every entry.
+		matches := pick(s.service.Pinned != "", s.service.PinnedTo, s.service.Matches)
 		for _, r := range res.Resolvers {
 			if r.unusable(now, s.engine.opts.MaxStale) != nil {
 				continue
 			}
 			for i := range r.doc.Entries {
 				entry := &r.doc.Entries[i]
-				if expired(entry.ValidUntil, now) || !s.service.Matches(entry.ID) {
+				if !matches(entry.ID) || expired(entry.ValidUntil, now) {
 					continue
 				}
 				if why, err := s.excludes(r, entry, now); why == "" && err == nil && !yield(entry) {
