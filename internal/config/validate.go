@@ -98,6 +98,8 @@ func (l *loader) checkTokens() {
 			l.report(other.key, "has a line break, or white space at an end, so no client could send it", "remove that")
 		} else if other.key != "admin.token" && other.token != "" && other.token == l.Admin.Token {
 			l.report(other.key, "is the same as admin.token, so it opens the admin routes too", "give it a value of its own")
+		} else if other.key == "mdq.token" && other.token != "" && other.token == l.Admin.RestToken {
+			l.report(other.key, "is the same as admin.restToken, so it opens /rest too", "give it a value of its own")
 		}
 	}
 }
