@@ -44,6 +44,11 @@ func (a *App) adminToken() (string, error) {
 	if err != nil {
 		return "", fmt.Errorf("cannot keep the admin token (make the data folder writable, or set admin.token): %w", err)
 	}
+	return ParseAdminToken(file, content)
+}
+
+// ParseAdminToken returns the token in a token file's content.
+func ParseAdminToken(file string, content []byte) (string, error) {
 	token := strings.TrimSpace(string(content))
 	// What is left of a token may be easy to guess.
 	if len(token) < minTokenLength || strings.ContainsFunc(token, unicode.IsControl) {

@@ -126,6 +126,7 @@ func (c *checker) run(ctx context.Context, configFile string) (err error) {
 		return err
 	}
 	defer c.app.Close()
+	c.checkAdmin()
 	c.checkStores(ctx)
 	c.checkIdP(ctx)
 	c.checkServices(ctx)

@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/samlark/samlark/internal/app"
@@ -58,6 +59,19 @@ func unreadable(path string, err error) string {
 		err = cause.Err
 	}
 	return fmt.Sprintf("%s cannot be read: %v", path, err)
+}
+
+func (c *checker) checkAdmin() {
+	if c.config.Admin.Listen == c.config.Listen && !strings.HasSuffix(c.config.Listen, ":0") {
+		c.inConfig(severityError, "admin.listen", "it is the same address as listen", "choose another port, or leave it out to serve all routes on one")
+	}
+	// A token that is missing is made at the start.
+	file := c.app.AdminTokenFile()
+	if content, err := os.ReadFile(file); err == nil {
+		if _, err := app.ParseAdminToken(file, content); err != nil {
+			c.inConfig(severityError, "data", err.Error(), "remove the file, or set admin.token")
+		}
+	}
 }
 
 // checkOwnKeys reads the pairs without which the server does not start.

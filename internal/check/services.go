@@ -49,7 +49,7 @@ func (c *checker) checkServices(ctx context.Context) {
 		c.add(fromRegistry(problem))
 		byFile[problem.File].hidden = true
 	}
-	if _, err := os.ReadDir(c.config.Services); err == nil && len(checks) == 0 {
+	if _, err := os.ReadDir(c.config.Services); err == nil && len(checks) == 0 && len(services.Problems()) == 0 {
 		c.inConfig(severityWarning, "services", c.config.Services+" has no SAML service, so nothing resolves", "add a definition (see docs/services.md), or correct the path")
 	}
 

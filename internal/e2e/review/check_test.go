@@ -50,6 +50,19 @@ idp: {store: rest}`)
 	}
 }
 
+func TestCheckFindsWhatWouldStopTheServer(t *testing.T) {
+	site := emptySite(t)
+	site.Expect(0, "init")
+	site.Write("samlark.yaml", "listen: 127.0.0.1:8480\nadmin: {listen: '127.0.0.1:8480'}\ndata: data\n")
+	site.Write("data/admin.token", "cut")
+	site.Write("data/mdq.crt", site.Signer.CertPEM)
+	runCheck(t, site, 1).hasExactly(t,
+		wanted{"error", "samlark.yaml", "admin:", "same address"},
+		wanted{"error", "samlark.yaml", "data:", "admin.token is damaged"},
+		wanted{"error", "samlark.yaml", "data:", "mdq.key"},
+	)
+}
+
 func TestCheckOfServicesAndScriptsStaysOffline(t *testing.T) {
 	proxy := newOrigin(t, func(*http.Request) (int, string) { return http.StatusBadGateway, "" })
 	site := sitetest.New(t, fmt.Sprintf("http: {proxy: %q}\nstores: {couchdb: {url: 'http://couch.example.org'}}", proxy.URL))
