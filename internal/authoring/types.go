@@ -32,7 +32,6 @@ const tsconfig = `{
 
 // Python reserves the word assert, so Pyright cannot parse the tests.
 const pyrightconfig = `{
-  "include": ["**/*.star"],
   "ignore": ["**/*_test.star"]
 }
 `
