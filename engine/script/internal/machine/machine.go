@@ -30,13 +30,16 @@ type Machine struct {
 	starlark *starvm.Language
 
 	mu       sync.Mutex
-	programs map[string]vm.Program
+	programs map[programKey]vm.Program
 }
+
+// A programKey has the entry too: scripts that import each other have one hash.
+type programKey struct{ entry, hash string }
 
 // New returns a machine with the standard modules beside the host's.
 func New(config Config) *Machine {
 	schema := std.Extend(config.Host, config.Testing)
-	return &Machine{Schema: schema, starlark: starvm.New(schema, config.Steps), programs: map[string]vm.Program{}}
+	return &Machine{Schema: schema, starlark: starvm.New(schema, config.Steps), programs: map[programKey]vm.Program{}}
 }
 
 // Run does a job. Its error is a [*vm.Error].
@@ -89,8 +92,9 @@ func (m *Machine) check(run *vm.Run, entry string) (any, error) {
 }
 
 func (m *Machine) program(run *vm.Run, job vm.Job) (vm.Program, error) {
+	key := programKey{job.Entry, job.Hash}
 	m.mu.Lock()
-	program := m.programs[job.Hash]
+	program := m.programs[key]
 	m.mu.Unlock()
 	if program != nil {
 		return program, nil
@@ -108,6 +112,6 @@ func (m *Machine) program(run *vm.Run, job vm.Job) (vm.Program, error) {
 	if len(m.programs) >= maxPrograms {
 		clear(m.programs)
 	}
-	m.programs[job.Hash] = program
+	m.programs[key] = program
 	return program, nil
 }

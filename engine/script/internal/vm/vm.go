@@ -65,7 +65,7 @@ type Job struct {
 	// names of its functions.
 	Function string
 	Args     []any
-	// Hash identifies the Code.
+	// Hash and Entry identify the Code.
 	Hash string
 }
 
