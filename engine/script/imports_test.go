@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"testing"
 
 	"github.com/samlark/samlark/engine/script"
@@ -95,4 +96,45 @@ func TestSourceMapCommentsReadNothing(t *testing.T) {
 
 	s := load(t, library, e.write(t, "export const run = comment => (0, eval)('new Error().stack\\n' + comment).includes('leaked')"))
 	wantResult(t, s, false, comment)
+}
+
+// esbuild would answer a computed name with all that matches it below the working directory.
+func TestComputedImportsReadNothing(t *testing.T) {
+	root := t.TempDir()
+	testkit.Write(t, filepath.Join(root, "data", "token.json"), `"hunter2"`)
+	testkit.Write(t, filepath.Join(root, "data", "admin.token"), "hunter2")
+	t.Chdir(root)
+	for _, e := range []engine{jsInProcess, jsInWorker} {
+		library := e.open(t, script.Options{Secrets: []string{filepath.Join(root, "data")}})
+		for _, expression := range []string{
+			"require('./data/' + name + '.json')",
+			"require('../" + filepath.Base(root) + "/data/' + name + '.json')",
+			"(await import('./data/' + name + '.json')).default",
+			"(await import(`./data/admin.${name}`, {with: {type: 'text'}})).default",
+			"require('./absent/' + name + '.json')",
+			"module.require('./data/' + name + '.json')",
+			"require(name ? './data/' + name + '.json' : './main.js')",
+			"require(name)",
+			"import(name)",
+		} {
+			s, err := library.File(e.write(t, "export async function run(name) {\nreturn "+expression+"\n}"))
+			if err == nil {
+				got, err := s.Call(nil, "run", "token")
+				t.Errorf("%s loaded, and gave %v, %v", expression, got, err)
+			} else if !regexp.MustCompile(`main\.js:2:\d+: .*must be written out`).MatchString(err.Error()) {
+				t.Errorf("%s gave %v", expression, err)
+			}
+		}
+	}
+}
+
+func TestScriptsThatImportEachOtherStayApart(t *testing.T) {
+	each(t, func(t *testing.T, e engine) {
+		f := e.folder(t, script.Options{}, map[string]string{
+			"a.js": "import './b.js'\n" + e.resolver("a", "from a"),
+			"b.js": "import './a.js'\n" + e.resolver("b", "from b"),
+		})
+		f.wantAnswer("a", "from a")
+		f.wantAnswer("b", "from b")
+	}, jsInProcess, jsInWorker)
 }

@@ -45,7 +45,7 @@ func (Language) Bundle(entry string, read func(string) (string, error)) (vm.Code
 		LegalComments:  api.LegalCommentsNone,
 		TsconfigRaw:    "{}",
 		LogLevel:       api.LogLevelSilent,
-		LogOverride:    map[string]api.LogLevel{"import-is-undefined": api.LogLevelError},
+		LogOverride:    map[string]api.LogLevel{"import-is-undefined": api.LogLevelError, "empty-glob": api.LogLevelError},
 		Plugins: []api.Plugin{{Name: namespace, Setup: func(build api.PluginBuild) {
 			build.OnResolve(api.OnResolveOptions{Filter: ".*"}, func(args api.OnResolveArgs) (api.OnResolveResult, error) {
 				if args.Kind == api.ResolveEntryPoint {
@@ -58,6 +58,10 @@ func (Language) Bundle(entry string, read func(string) (string, error)) (vm.Code
 				return api.OnResolveResult{Path: name, Namespace: namespace}, nil
 			})
 			build.OnLoad(api.OnLoadOptions{Filter: ".*", Namespace: namespace}, files.load)
+			// Should a computed name get past computedImports, its matches are still not read.
+			build.OnLoad(api.OnLoadOptions{Filter: ".*"}, func(api.OnLoadArgs) (api.OnLoadResult, error) {
+				return api.OnLoadResult{}, errComputedImport
+			})
 		}}},
 	})
 	if len(result.Errors) > 0 {
@@ -119,7 +123,26 @@ func (i *importer) load(args api.OnLoadArgs) (api.OnLoadResult, error) {
 	i.mu.Lock()
 	defer i.mu.Unlock()
 	source := mapComment.ReplaceAllString(i.sources[args.Path], "$1:")
-	return api.OnLoadResult{Contents: &source, Loader: loaders[vm.Ext(args.Path)]}, nil
+	loader := loaders[vm.Ext(args.Path)]
+	return api.OnLoadResult{Contents: &source, Loader: loader, Errors: computedImports(args.Path, source, loader)}, nil
+}
+
+var errComputedImport = errors.New("the name of an import must be written out, as in './shared.js'; to choose a file at run time, use fs.read")
+
+// computedImports finds the likes of import("./" + name). When it bundles,
+// esbuild looks such a pattern up on the disk without asking any plugin.
+func computedImports(name, source string, loader api.Loader) (found []api.Message) {
+	overrides := map[string]api.LogLevel{"unsupported-dynamic-import": api.LogLevelError, "unsupported-require-call": api.LogLevelError}
+	result := api.Transform(source, api.TransformOptions{
+		Sourcefile: name, Loader: loader, Format: api.FormatIIFE, LogLevel: api.LogLevelSilent, LogOverride: overrides,
+		Define: map[string]string{"module.require": "require"},
+	})
+	for _, message := range result.Errors {
+		if _, computed := overrides[message.ID]; computed {
+			found = append(found, api.Message{Text: errComputedImport.Error(), Location: message.Location})
+		}
+	}
+	return found
 }
 
 func buildError(message api.Message) *vm.Error {
