@@ -127,6 +127,7 @@ func (c *checker) run(ctx context.Context, configFile string) (err error) {
 	}
 	defer c.app.Close()
 	c.checkAdmin()
+	c.checkCluster()
 	c.checkStores(ctx)
 	c.checkIdP(ctx)
 	c.checkServices(ctx)

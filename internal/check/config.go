@@ -74,6 +74,14 @@ func (c *checker) checkAdmin() {
 	}
 }
 
+func (c *checker) checkCluster() {
+	own := c.config.IdP
+	if c.config.Cluster.URL != "" && own.EntityID != "" && own.Store == app.FileStore && own.Location == filepath.Join(c.config.Data, "idp") {
+		c.inConfig(severityError, "cluster.url", "each node would make identity provider keys of its own, in its data folder",
+			"set idp.store to a store that the nodes share, or idp.location to a shared folder")
+	}
+}
+
 // checkOwnKeys reads the pairs without which the server does not start.
 func (c *checker) checkOwnKeys() {
 	const fix = "name two readable PEM files: a certificate, and the unencrypted key that belongs to it"

@@ -148,3 +148,13 @@ func (s *Server) Entity(identifier string, headers ...string) Reply {
 func (s *Server) Admin(method, path, body string) Reply {
 	return s.Do(method, s.AdminURL+path, body, "Authorization", "Bearer "+Token)
 }
+
+// Expect ends the test unless a reply has this status, and looks for texts in its body.
+func Expect(t testing.TB, reply Reply, status int, texts ...string) Reply {
+	t.Helper()
+	if reply.Status != status {
+		t.Fatalf("got status %d, want %d: %.500s", reply.Status, status, reply.Body)
+	}
+	testkit.Contains(t, reply.Body, texts...)
+	return reply
+}

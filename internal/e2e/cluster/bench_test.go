@@ -5,6 +5,8 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/samlark/samlark/internal/sitetest"
 )
 
 // BenchmarkAgreement times a PUT on one node until every node serves the signed
@@ -24,12 +26,12 @@ func BenchmarkAgreement(b *testing.B) {
 }
 
 func measure(b *testing.B, nodes []node) {
-	expect(b, nodes[0].Admin("PUT", document, sp(wiki, "first")), 201)
+	sitetest.Expect(b, nodes[0].Admin("PUT", document, sp(wiki, "first")), 201)
 	agree(nodes, "first")
 	var times []time.Duration
 	for b.Loop() {
 		version, began := fmt.Sprint(len(times)), time.Now()
-		expect(b, nodes[len(times)%len(nodes)].Admin("PUT", document, sp(wiki, version)), 200)
+		sitetest.Expect(b, nodes[len(times)%len(nodes)].Admin("PUT", document, sp(wiki, version)), 200)
 		agree(nodes, version)
 		times = append(times, time.Since(began))
 	}

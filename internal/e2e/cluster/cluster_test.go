@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/samlark/samlark"
+	"github.com/samlark/samlark/internal/sitetest"
 	"github.com/samlark/samlark/internal/testkit"
 	"github.com/samlark/samlark/internal/testservers"
 )
@@ -31,11 +32,11 @@ func TestAChangeOnOneNodeReachesAll(t *testing.T) {
 			})
 		}
 
-		expect(t, nodes[1].Admin("PUT", document, sp(wiki, "1")), 201)
+		sitetest.Expect(t, nodes[1].Admin("PUT", document, sp(wiki, "1")), 201)
 		reachesAll("1")
-		contains(t, first.Expect(0, "metadata", "put", first.Write("wiki.xml", sp(wiki, "2"))).Stderr, "sent to the cluster")
+		testkit.Contains(t, first.Expect(0, "metadata", "put", first.Write("wiki.xml", sp(wiki, "2"))).Stderr, "sent to the cluster")
 		reachesAll("2")
-		contains(t, serverless.Expect(0, "metadata", "put", serverless.Write("wiki.xml", sp(wiki, "3"))).Stderr, "sent to the cluster")
+		testkit.Contains(t, serverless.Expect(0, "metadata", "put", serverless.Write("wiki.xml", sp(wiki, "3"))).Stderr, "sent to the cluster")
 		reachesAll("3")
 
 		// The outsider writes to the store and tells nobody, as CAS would.
@@ -43,7 +44,7 @@ func TestAChangeOnOneNodeReachesAll(t *testing.T) {
 		if n := nodes[0]; n.status().Cluster.Revalidations == 0 && !n.serves("3") {
 			t.Error("the node caches nothing, so this test shows nothing")
 		}
-		expect(t, nodes[2].Admin("DELETE", cache+"?serviceId=S9", ""), 204)
+		sitetest.Expect(t, nodes[2].Admin("DELETE", cache+"?serviceId=S9", ""), 204)
 		reachesAll("4")
 		outsider.Expect(0, "metadata", "put", outsider.Write("wiki.xml", sp(wiki, "5")))
 		if err := embedded.Invalidate(t.Context()); err != nil {
@@ -57,18 +58,18 @@ func TestAChangeOnOneNodeReachesAll(t *testing.T) {
 		heard, before := map[node]int{}, ""
 		for _, n := range nodes {
 			s := n.status().Cluster
-			heard[n], before = s.Received+s.Revalidations, expect(t, n.Get("/idp/metadata"), 200)
+			heard[n], before = s.Received+s.Revalidations, sitetest.Expect(t, n.Get("/idp/metadata"), 200).Body
 		}
 		serverless.Expect(0, "idp", "rotate", "prepare")
 		each(nodes, "hears of the rotation", func(n node) bool { s := n.status().Cluster; return s.Received+s.Revalidations > heard[n] })
 		for _, n := range nodes {
-			if strings.Count(expect(t, n.Get("/idp/metadata"), 200), `use="signing"`) <= strings.Count(before, `use="signing"`) {
+			if strings.Count(sitetest.Expect(t, n.Get("/idp/metadata"), 200).Body, `use="signing"`) <= strings.Count(before, `use="signing"`) {
 				t.Error("the next certificate is not published")
 			}
 		}
 
-		expect(t, nodes[0].Admin("GET", "/metrics", ""), 200, "samlark_cluster_connected 1", "samlark_cluster_pending_changes 0", "samlark_cluster_changes_received_total")
-		expect(t, nodes[0].Admin("DELETE", cache+"?serviceId=9&entityId="+strings.Repeat("a", 8000), ""), 400, "too long")
+		sitetest.Expect(t, nodes[0].Admin("GET", "/metrics", ""), 200, "samlark_cluster_connected 1", "samlark_cluster_pending_changes 0", "samlark_cluster_changes_received_total")
+		sitetest.Expect(t, nodes[0].Admin("DELETE", cache+"?serviceId=9&entityId="+strings.Repeat("a", 8000), ""), 400, "too long")
 		if code := nodes[0].Stop(); code != 0 {
 			t.Errorf("the node ended with %d", code)
 		}
@@ -113,7 +114,7 @@ func TestNoPasswordIsShown(t *testing.T) {
 		shown := site.Expect(0, "metadata", "put", site.Write("wiki.xml", sp(wiki, "1"))).Stderr
 		n := serve(t, site)[0]
 		each([]node{n}, "is refused", func(n node) bool { return strings.Contains(fmt.Sprint(n.status().Problems), "password") })
-		shown += expect(t, n.Admin("DELETE", cache, ""), 202, "password") + fmt.Sprint(n.status()) + n.Log()
+		shown += sitetest.Expect(t, n.Admin("DELETE", cache, ""), 202, "password").Body + fmt.Sprint(n.status()) + n.Log()
 		for line := range strings.Lines(n.Log()) {
 			if !strings.HasPrefix(line, "{") {
 				t.Errorf("the log has a line that is not JSON: %s", line)
@@ -124,7 +125,7 @@ func TestNoPasswordIsShown(t *testing.T) {
 			shown += result.Stderr
 			// PostgreSQL's URLs have no fragment.
 			if !strings.Contains(unescaped, "#") || s.channel != s.database {
-				contains(t, result.Stderr, "cluster.url", "percent-encode")
+				testkit.Contains(t, result.Stderr, "cluster.url", "percent-encode")
 			}
 		}
 		if strings.Contains(shown, "hunter2") {

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/samlark/samlark/internal/sitetest"
 	"github.com/samlark/samlark/internal/testkit"
 )
 
@@ -25,16 +26,16 @@ func TestTheChannelRestarts(t *testing.T) {
 		s.channel.Stop()
 		nodes = append(nodes, serve(t, s.site(s.direct()))...)
 		each(nodes, "notices", cutOff)
-		expect(t, nodes[0].Admin("DELETE", cache, ""), 202, "not been told yet")
-		expect(t, nodes[0].Admin("POST", "/admin/services/S9/refresh", ""), 202, `"state"`)
-		expect(t, nodes[0].Admin("GET", "/admin/status", ""), 200, `"healthy":false`, `"kind":"cluster"`, `"pending":2`)
-		expect(t, nodes[0].Admin("GET", "/metrics", ""), 200, "samlark_cluster_connected 0", "samlark_cluster_pending_changes 2")
-		expect(t, nodes[1].Entity(wiki), 200)
+		sitetest.Expect(t, nodes[0].Admin("DELETE", cache, ""), 202, "not been told yet")
+		sitetest.Expect(t, nodes[0].Admin("POST", "/admin/services/S9/refresh", ""), 202, `"state"`)
+		sitetest.Expect(t, nodes[0].Admin("GET", "/admin/status", ""), 200, `"healthy":false`, `"kind":"cluster"`, `"pending":2`)
+		sitetest.Expect(t, nodes[0].Admin("GET", "/metrics", ""), 200, "samlark_cluster_connected 0", "samlark_cluster_pending_changes 2")
+		sitetest.Expect(t, nodes[1].Entity(wiki), 200)
 
 		s.channel.Start()
 		joined(nodes)
 		agree(nodes, "2")
-		expect(t, nodes[2].Admin("PUT", document, sp(wiki, "3")), 200)
+		sitetest.Expect(t, nodes[2].Admin("PUT", document, sp(wiki, "3")), 200)
 		agree(nodes, "3")
 		each(nodes, "is healthy", func(n node) bool { return n.status().Healthy })
 	})
@@ -57,16 +58,16 @@ func TestANodeThatWasAwayCatchesUp(t *testing.T) {
 		far.Service(1, feed, origin.URL)
 		nodes := serve(t, near, far)
 		joined(nodes)
-		expect(t, nodes[0].Admin("PUT", document, sp(wiki, "1")), 201)
+		sitetest.Expect(t, nodes[0].Admin("PUT", document, sp(wiki, "1")), 201)
 		agree(nodes, "1")
 
 		wire.cut()
 		each(nodes[1:], "notices", cutOff)
 		down.Store(true)
-		expect(t, nodes[0].Admin("PUT", document, sp(wiki, "2")), 200)
-		expect(t, nodes[0].Admin("DELETE", cache+"?serviceId=1&purge=true", ""), 204)
-		expect(t, nodes[1].Entity(wiki), 200, "org/1")
-		expect(t, nodes[1].Entity(feed), 200)
+		sitetest.Expect(t, nodes[0].Admin("PUT", document, sp(wiki, "2")), 200)
+		sitetest.Expect(t, nodes[0].Admin("DELETE", cache+"?serviceId=1&purge=true", ""), 204)
+		sitetest.Expect(t, nodes[1].Entity(wiki), 200, "org/1")
+		sitetest.Expect(t, nodes[1].Entity(feed), 200)
 
 		wire.mend()
 		agree(nodes, "2")
@@ -98,7 +99,7 @@ func TestRevalidatingHoldsUpNoLogin(t *testing.T) {
 	site.Service(1, feed, origin.URL)
 	nodes := serve(t, site)
 	joined(nodes)
-	expect(t, nodes[0].Entity(feed), 200, "org/1")
+	sitetest.Expect(t, nodes[0].Entity(feed), 200, "org/1")
 
 	wire.cut()
 	each(nodes, "notices", cutOff)
@@ -106,7 +107,7 @@ func TestRevalidatingHoldsUpNoLogin(t *testing.T) {
 	wire.mend()
 	testkit.Eventually(t, "the origin is asked, with no lookup", asked.Load)
 	hits := nodes[0].status().Counters.Hits
-	expect(t, nodes[0].Entity(feed), 200, "org/1")
+	sitetest.Expect(t, nodes[0].Entity(feed), 200, "org/1")
 	if nodes[0].status().Counters.Hits == hits {
 		t.Error("the lookup waited for the origin")
 	}
@@ -120,12 +121,12 @@ func TestASilentConnectionIsNoticed(t *testing.T) {
 		deadRoute, dead := s.behind()
 		nodes := serve(t, s.site(s.direct()), s.site(deafRoute), s.site(deadRoute))
 		joined(nodes)
-		expect(t, nodes[0].Admin("PUT", document, sp(wiki, "1")), 201)
+		sitetest.Expect(t, nodes[0].Admin("PUT", document, sp(wiki, "1")), 201)
 		agree(nodes, "1")
 
 		deaf.deafen(false)
 		dead.deafen(true)
-		expect(t, nodes[0].Admin("PUT", document, sp(wiki, "2")), 200)
+		sitetest.Expect(t, nodes[0].Admin("PUT", document, sp(wiki, "2")), 200)
 		agree(nodes, "2")
 		each(nodes[1:], "has revalidated, and said why", func(n node) bool {
 			return n.status().Cluster.Revalidations > 0 && strings.Contains(n.Log(), "cut off from the cluster")
@@ -141,8 +142,8 @@ func TestAnUnsentChangeOutlastsItsProcess(t *testing.T) {
 		joined(others)
 
 		wire.cut()
-		contains(t, far.Expect(0, "metadata", "put", far.Write("wiki.xml", sp(wiki, "1"))).Stderr, "not been told yet", "kept in the data folder")
-		expect(t, others[0].Entity(wiki), 404)
+		testkit.Contains(t, far.Expect(0, "metadata", "put", far.Write("wiki.xml", sp(wiki, "1"))).Stderr, "not been told yet", "kept in the data folder")
+		sitetest.Expect(t, others[0].Entity(wiki), 404)
 		// The next command's own change has no bearing on the store.
 		wire.mend()
 		far.Write("samlark.yaml", strings.Replace(testkit.Read(t, far.Path("samlark.yaml")), "stores: {", "stores: {scratch: {kind: jdbc}, ", 1))
@@ -151,10 +152,10 @@ func TestAnUnsentChangeOutlastsItsProcess(t *testing.T) {
 
 		wire.cut()
 		n := serve(t, far)[0]
-		expect(t, n.Admin("PUT", document, sp(wiki, "2")), 202, `"replaced":true`)
-		contains(t, far.Expect(0, "metadata", "put", far.Write("wiki.xml", sp(wiki, "3")), "--store", "jdbc").Stderr, "not been told yet")
-		expect(t, n.Entity(wiki), 200, "org/3")
-		expect(t, others[0].Entity(wiki), 200, "org/1")
+		sitetest.Expect(t, n.Admin("PUT", document, sp(wiki, "2")), 202, `"replaced":true`)
+		testkit.Contains(t, far.Expect(0, "metadata", "put", far.Write("wiki.xml", sp(wiki, "3")), "--store", "jdbc").Stderr, "not been told yet")
+		sitetest.Expect(t, n.Entity(wiki), 200, "org/3")
+		sitetest.Expect(t, others[0].Entity(wiki), 200, "org/1")
 		n.Kill()
 		wire.mend()
 		nodes := append(others, serve(t, far)...)

@@ -101,7 +101,7 @@ type status struct {
 
 func (n node) status() (s status) {
 	n.t.Helper()
-	reply := expect(n.t, n.Admin("GET", "/admin/status", ""), 200)
+	reply := sitetest.Expect(n.t, n.Admin("GET", "/admin/status", ""), 200).Body
 	if err := json.Unmarshal([]byte(reply), &s); err != nil {
 		n.t.Fatal(err)
 	}
@@ -125,26 +125,4 @@ func joined(nodes []node) {
 
 func agree(nodes []node, version string) {
 	each(nodes, "serves version "+version, func(n node) bool { return n.serves(version) })
-}
-
-func expect(t testing.TB, reply sitetest.Reply, status int, wants ...string) string {
-	t.Helper()
-	if reply.Status != status {
-		t.Fatalf("got status %d, want %d: %.500s", reply.Status, status, reply.Body)
-	}
-	contains(t, reply.Body, wants...)
-	return reply.Body
-}
-
-// contains also checks that the text lacks the password.
-func contains(t testing.TB, text string, wants ...string) {
-	t.Helper()
-	for _, want := range wants {
-		if !strings.Contains(text, want) {
-			t.Errorf("no %q in:\n%.3000s", want, text)
-		}
-	}
-	if strings.Contains(text, testservers.Password) {
-		t.Errorf("the password is in:\n%.3000s", text)
-	}
 }

@@ -19,15 +19,6 @@ import (
 
 const cache = "/actuator/samlIdPRegisteredServiceMetadataCache"
 
-func expect(t *testing.T, reply sitetest.Reply, status int, wants ...string) sitetest.Reply {
-	t.Helper()
-	if reply.Status != status {
-		t.Fatalf("got status %d, want %d: %.500s", reply.Status, status, reply.Body)
-	}
-	contains(t, reply.Body, wants...)
-	return reply
-}
-
 func basic(password string) string {
 	return "Basic " + base64.StdEncoding.EncodeToString([]byte("cas:"+password))
 }
@@ -43,39 +34,39 @@ func TestTheCacheEndpoint(t *testing.T) {
 	get := func(query string) sitetest.Reply { return server.Admin("GET", cache+"?"+query, "") }
 	one := "serviceId=s1&entityId=" + url.QueryEscape(alpha)
 
-	if all := decode[entries](t, expect(t, get("serviceId=1"), 200).Body); len(all) != 2 || all[beta].CachedInstant == "" {
+	if all := testkit.Decode[entries](t, sitetest.Expect(t, get("serviceId=1"), 200).Body); len(all) != 2 || all[beta].CachedInstant == "" {
 		t.Errorf("got %v", all)
 	}
-	if got := decode[entries](t, expect(t, server.Admin("GET", "/cas"+cache+"?force=false&"+one, ""), 200).Body); len(got) != 1 || !strings.Contains(got[alpha].Metadata, "org/1") {
+	if got := testkit.Decode[entries](t, sitetest.Expect(t, server.Admin("GET", "/cas"+cache+"?force=false&"+one, ""), 200).Body); len(got) != 1 || !strings.Contains(got[alpha].Metadata, "org/1") {
 		t.Errorf("got %v", got)
 	}
-	if got := decode[entries](t, get(one+"&includeMetadata=false").Body); len(got) != 1 || got[alpha].Metadata != "" {
+	if got := testkit.Decode[entries](t, get(one+"&includeMetadata=false").Body); len(got) != 1 || got[alpha].Metadata != "" {
 		t.Errorf("got %v", got)
 	}
-	expect(t, get("serviceId=1&entityId=https://unknown"), 200, "{}")
-	expect(t, get(""), 400, "serviceId")
-	expect(t, get("serviceId=nobody"), 400, `{"error":"Unable to locate service nobody"}`)
-	expect(t, get("serviceId=3"), 400, "S3")
-	expect(t, server.Admin("DELETE", cache+"?serviceId=nobody", ""), 400)
+	sitetest.Expect(t, get("serviceId=1&entityId=https://unknown"), 200, "{}")
+	sitetest.Expect(t, get(""), 400, "serviceId")
+	sitetest.Expect(t, get("serviceId=nobody"), 400, `{"error":"Unable to locate service nobody"}`)
+	sitetest.Expect(t, get("serviceId=3"), 400, "S3")
+	sitetest.Expect(t, server.Admin("DELETE", cache+"?serviceId=nobody", ""), 400)
 
 	o.document.Store(sp(alpha, "2"))
-	expect(t, get(one), 200, "org/1")
-	if named := expect(t, server.Admin("DELETE", cache+"?serviceId=1", ""), 204).Header.Values("SamlRegisteredService"); strings.Join(named, " ") != "1 S1" {
+	sitetest.Expect(t, get(one), 200, "org/1")
+	if named := sitetest.Expect(t, server.Admin("DELETE", cache+"?serviceId=1", ""), 204).Header.Values("SamlRegisteredService"); strings.Join(named, " ") != "1 S1" {
 		t.Errorf("the header says %q", named)
 	}
-	expect(t, get(one), 200, "org/2")
-	if expect(t, get("serviceId=2"), 200, "urn:other"); other.requests.Load() != 1 {
+	sitetest.Expect(t, get(one), 200, "org/2")
+	if sitetest.Expect(t, get("serviceId=2"), 200, "urn:other"); other.requests.Load() != 1 {
 		t.Error("the other service was cleared too")
 	}
 
 	o.document.Store("")
-	expect(t, server.Admin("DELETE", cache, ""), 204)
-	expect(t, get(one), 200, "org/2")
-	expect(t, server.Admin("GET", "/admin/status", ""), 200, `"healthy":false`, `"stale":1`, "502")
-	expect(t, server.Admin("GET", "/metrics", ""), 200, `samlark_source_up{id="1",service="S1"} 0`, `samlark_source_expiry_seconds{id="1"`)
-	expect(t, server.Admin("DELETE", cache+"?purge=true", ""), 204)
-	expect(t, get(one), 400, "502")
-	expect(t, get(one+"&force=false"), 400, "force")
+	sitetest.Expect(t, server.Admin("DELETE", cache, ""), 204)
+	sitetest.Expect(t, get(one), 200, "org/2")
+	sitetest.Expect(t, server.Admin("GET", "/admin/status", ""), 200, `"healthy":false`, `"stale":1`, "502")
+	sitetest.Expect(t, server.Admin("GET", "/metrics", ""), 200, `samlark_source_up{id="1",service="S1"} 0`, `samlark_source_expiry_seconds{id="1"`)
+	sitetest.Expect(t, server.Admin("DELETE", cache+"?purge=true", ""), 204)
+	sitetest.Expect(t, get(one), 400, "502")
+	sitetest.Expect(t, get(one+"&force=false"), 400, "force")
 	if audited := strings.Count(server.Log(), "msg=audit"); audited != 3 {
 		t.Errorf("%d audit lines for 3 changes", audited)
 	}
@@ -85,8 +76,8 @@ func TestTheCacheEndpointOfCAS6(t *testing.T) {
 	site := sitetest.New(t, "cas: {version: 6}")
 	site.Service(1, alpha, site.Write("a.xml", sp(alpha, "1")))
 	server := site.Serve()
-	contains(t, decode[map[string]string](t, server.Admin("GET", cache+"?serviceId=1", "").Body)[alpha], "EntityDescriptor")
-	expect(t, server.Admin("GET", cache+"?serviceId=2", ""), 200, `"error"`)
+	testkit.Contains(t, testkit.Decode[map[string]string](t, server.Admin("GET", cache+"?serviceId=1", "").Body)[alpha], "EntityDescriptor")
+	sitetest.Expect(t, server.Admin("GET", cache+"?serviceId=2", ""), 200, `"error"`)
 }
 
 // The routes come from the manual, so that it lists none that is missing or open.
@@ -103,15 +94,15 @@ func TestEveryAdminRouteNeedsTheToken(t *testing.T) {
 	for _, route := range routes {
 		method, path := route[1], strings.NewReplacer("{service}", "S1", "{store}", "jdbc", "{name}", "x").Replace(route[2])
 		for _, credential := range []string{"", "Bearer ", "Bearer wrong", basic(""), basic(restToken)} {
-			expect(t, server.Do(method, server.AdminURL+path, "", "Authorization", credential), 401, `"error"`)
+			sitetest.Expect(t, server.Do(method, server.AdminURL+path, "", "Authorization", credential), 401, `"error"`)
 		}
 		if reply := server.Do(method, server.AdminURL+path, "", "Authorization", basic(sitetest.Token)); reply.Status == 401 || strings.Contains(reply.Body, `"Not Found"`) {
 			t.Errorf("%s %s: %v", method, path, reply)
 		}
-		expect(t, server.Do(method, server.URL+path, "", "Authorization", basic(sitetest.Token)), 404)
+		sitetest.Expect(t, server.Do(method, server.URL+path, "", "Authorization", basic(sitetest.Token)), 404)
 	}
-	expect(t, server.Do("POST", server.AdminURL+"/admin/scripts/reload", "", "Authorization", basic(sitetest.Token), "Sec-Fetch-Site", "cross-site"), 403)
-	expect(t, server.Do("GET", server.AdminURL+"/healthz", ""), 200)
+	sitetest.Expect(t, server.Do("POST", server.AdminURL+"/admin/scripts/reload", "", "Authorization", basic(sitetest.Token), "Sec-Fetch-Site", "cross-site"), 403)
+	sitetest.Expect(t, server.Do("GET", server.AdminURL+"/healthz", ""), 200)
 }
 
 func TestExplainAndRefresh(t *testing.T) {
@@ -121,15 +112,15 @@ func TestExplainAndRefresh(t *testing.T) {
 	explain := func(entityID string) sitetest.Reply {
 		return server.Admin("GET", "/admin/explain?entityId="+url.QueryEscape(entityID), "")
 	}
-	expect(t, explain(alpha), 200, `"outcome":"found"`, `"trusted":false`, `"kind":"fetch"`)
-	expect(t, explain(beta), 200, `"outcome":"notFound"`)
+	sitetest.Expect(t, explain(alpha), 200, `"outcome":"found"`, `"trusted":false`, `"kind":"fetch"`)
+	sitetest.Expect(t, explain(beta), 200, `"outcome":"notFound"`)
 	o.document.Store(samltest.Aggregate("", sp(alpha, "1"), sp(beta, "1")))
-	expect(t, server.Admin("POST", "/admin/services/S1/refresh", ""), 200, `"entities":2`, `"state":"ok"`)
-	expect(t, server.Admin("POST", "/admin/services/S2/refresh", ""), 404)
-	expect(t, server.Admin("POST", "/admin/invalidate", `{"servce": "1"}`), 400, "servce")
-	expect(t, server.Admin("GET", "/admin/scripts", ""), 200, `"hash"`, "builtin:url")
+	sitetest.Expect(t, server.Admin("POST", "/admin/services/S1/refresh", ""), 200, `"entities":2`, `"state":"ok"`)
+	sitetest.Expect(t, server.Admin("POST", "/admin/services/S2/refresh", ""), 404)
+	sitetest.Expect(t, server.Admin("POST", "/admin/invalidate", `{"servce": "1"}`), 400, "servce")
+	sitetest.Expect(t, server.Admin("GET", "/admin/scripts", ""), 200, `"hash"`, "builtin:url")
 	for line := range strings.Lines(server.Log()) {
-		decode[map[string]any](t, line)
+		testkit.Decode[map[string]any](t, line)
 	}
 }
 
@@ -153,7 +144,7 @@ func TestTLSTakesUpARenewedCertificate(t *testing.T) {
 		return string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: connection.ConnectionState().PeerCertificates[0].Raw}))
 	}
 	server.Ready()
-	contains(t, site.Expect(0, "idp", "rotate", "prepare").Stderr, "has been told")
+	testkit.Contains(t, site.Expect(0, "idp", "rotate", "prepare").Stderr, "has been told")
 
 	site.Write("tls.crt", "half a renewal")
 	testkit.Eventually(t, "the broken pair is noticed", func() bool { return presented() == first && strings.Contains(server.Log(), "keeping the previous") })
@@ -166,17 +157,17 @@ func TestTheIdentityProvidersRoutes(t *testing.T) {
 	site.Service(1, alpha, site.Write("a.xml", sp(alpha, "1")))
 	site.Service(2, beta, "a.xml")
 	server := site.Serve().Ready()
-	global := expect(t, server.Get("/idp/metadata"), 200, `entityID="urn:idp"`)
-	expect(t, server.Get("/idp/metadata", "If-None-Match", global.Header.Get("ETag")), 304)
-	expect(t, server.Get("/idp/metadata?service=nobody"), 404)
+	global := sitetest.Expect(t, server.Get("/idp/metadata"), 200, `entityID="urn:idp"`)
+	sitetest.Expect(t, server.Get("/idp/metadata", "If-None-Match", global.Header.Get("ETag")), 304)
+	sitetest.Expect(t, server.Get("/idp/metadata?service=nobody"), 404)
 
 	site.Expect(0, "idp", "generate", "--service", "S1")
-	own := expect(t, server.Get("/idp/metadata?service="+url.QueryEscape(alpha)), 200).Body
+	own := sitetest.Expect(t, server.Get("/idp/metadata?service="+url.QueryEscape(alpha)), 200).Body
 	if own == global.Body || server.Get("/idp/metadata?service=1").Body != own || server.Get("/idp/metadata?service=2").Body != global.Body {
 		t.Error("a service got another owner's metadata")
 	}
 	for use, file := range map[string]string{"signing": "idp-signing.crt", "encryption": "idp-encryption.crt"} {
-		expect(t, server.Get("/idp/metadata/"+use+"Certificate?service=S1"), 200, strings.TrimSpace(testkit.Read(t, site.Path("data/idp/S1-1/"+file))))
+		sitetest.Expect(t, server.Get("/idp/metadata/"+use+"Certificate?service=S1"), 200, strings.TrimSpace(testkit.Read(t, site.Path("data/idp/S1-1/"+file))))
 	}
 	server.Stop()
 
@@ -186,9 +177,9 @@ func TestTheIdentityProvidersRoutes(t *testing.T) {
 		t.Fatal(err)
 	}
 	server = site.Serve().Ready()
-	expect(t, server.Get("/idp/metadata"), 503)
-	status := expect(t, server.Admin("GET", "/admin/status", ""), 200, `"kind":"idp"`)
-	expect(t, server.Entity(alpha), 200)
+	sitetest.Expect(t, server.Get("/idp/metadata"), 503)
+	status := sitetest.Expect(t, server.Admin("GET", "/admin/status", ""), 200, `"kind":"idp"`)
+	sitetest.Expect(t, server.Entity(alpha), 200)
 	if testkit.Read(t, site.Path("data/idp/idp-signing.key")) != key || strings.Contains(server.Log()+status.Body, strings.Split(key, "\n")[3]) {
 		t.Error("the key was replaced or shown")
 	}
@@ -199,5 +190,5 @@ func TestAMissingMDQKeyIsNotReplaced(t *testing.T) {
 	if err := os.Remove(site.Path("data/mdq.key")); err != nil {
 		t.Fatal(err)
 	}
-	contains(t, site.Expect(1, "serve").Stderr, "mdq.key is missing")
+	testkit.Contains(t, site.Expect(1, "serve").Stderr, "mdq.key is missing")
 }

@@ -45,19 +45,19 @@ func TestResolve(t *testing.T) {
 	site.Write("services/broken.json", "{\n\"@class\": \"org.apereo.cas.support.saml.services.SamlRegisteredService\",\n\"id\": [}")
 
 	result := site.Expect(0, "resolve", alpha, "--explain")
-	contains(t, result.Stdout, `entityID="`+alpha)
-	contains(t, result.Stderr, "builtin:url takes", "fetch ", "accepted", "every filter", "answers", "broken.json line=3")
+	testkit.Contains(t, result.Stdout, `entityID="`+alpha)
+	testkit.Contains(t, result.Stderr, "builtin:url takes", "fetch ", "accepted", "every filter", "answers", "broken.json line=3")
 	site.Expect(3, "resolve", "urn:unknown")
 	site.Expect(3, "resolve", alpha, "--service", "S2")
 	site.Expect(3, "resolve", alpha, "--service", "nobody")
-	contains(t, site.Expect(1, "resolve", "urn:groovy").Stderr, "Starlark or JavaScript")
+	testkit.Contains(t, site.Expect(1, "resolve", "urn:groovy").Stderr, "Starlark or JavaScript")
 
 	o.document.Store(sp(alpha, "2"))
-	contains(t, site.Expect(0, "resolve", alpha).Stdout, "org/2")
+	testkit.Contains(t, site.Expect(0, "resolve", alpha).Stdout, "org/2")
 	o.document.Store("")
 	result = site.Expect(0, "resolve", alpha)
-	contains(t, result.Stdout, "org/2")
-	contains(t, result.Stderr, "last good copy", "502")
+	testkit.Contains(t, result.Stdout, "org/2")
+	testkit.Contains(t, result.Stderr, "last good copy", "502")
 	site.Expect(1, "resolve", "urn:unknown")
 	site.Expect(1, "resolve", alpha, "--service", "1", "--purge")
 }
@@ -68,11 +68,11 @@ func TestResolveOnARealFederationFeed(t *testing.T) {
 	trust := sitetest.Fields{"metadataSignatureLocation": testkit.Shared(t, "corpus/aggregates/swamid-175-signed.pem")}
 	site.Service(1, ".+", testkit.Shared(t, "corpus/aggregates/swamid-175-signed.xml"), trust)
 	site.Service(2, ".+", testkit.Shared(t, "corpus/aggregates/swamid-175-edited-badsig.xml"), trust)
-	contains(t, site.Expect(0, "resolve", entityID).Stdout, `entityID="`+entityID)
-	contains(t, site.Expect(1, "resolve", entityID, "--service", "2").Stderr, "badsig.xml")
+	testkit.Contains(t, site.Expect(0, "resolve", entityID).Stdout, `entityID="`+entityID)
+	testkit.Contains(t, site.Expect(1, "resolve", entityID, "--service", "2").Stderr, "badsig.xml")
 
 	site.Write("samlark.yaml", "trust: {refuseWeak: true}\n")
-	contains(t, site.Expect(1, "resolve", entityID, "--service", "1").Stderr, "SHA-1")
+	testkit.Contains(t, site.Expect(1, "resolve", entityID, "--service", "1").Stderr, "SHA-1")
 }
 
 func TestWrongUsage(t *testing.T) {
@@ -81,10 +81,10 @@ func TestWrongUsage(t *testing.T) {
 		{"nothing"}, {"resolve"}, {"resolve", "a", "b"}, {"resolve", "a", "--nothing"}, {"idp"}, {"idp", "nothing"},
 		{"inspect", "a", "--json", "--list"}, {"inspect", "a", "--at", "yesterday"},
 	} {
-		contains(t, site.Expect(2, args...).Stderr, "--help")
+		testkit.Contains(t, site.Expect(2, args...).Stderr, "--help")
 	}
 	site.Write("samlark.yaml", "servces: services\n")
-	contains(t, site.Expect(1, "resolve", alpha).Stderr, "samlark.yaml:1", "services")
+	testkit.Contains(t, site.Expect(1, "resolve", alpha).Stderr, "samlark.yaml:1", "services")
 }
 
 // eachCommand visits the help of every command, found from the help itself.
@@ -123,12 +123,12 @@ func TestTheQuickstartAnswersTheRequestThatItPrints(t *testing.T) {
 	}
 	server := site.Start(site.Command("serve", "--config", "quickstart/samlark.yaml", "--listen", "127.0.0.1:0")).Ready()
 	suggested := regexp.MustCompile(`curl (\S+)`).FindStringSubmatch(server.Log())
-	contains(t, server.Do("GET", suggested[1], "").Body, "SignatureValue", "sp.example.org")
-	contains(t, server.Entity("https://wiki.example.edu/shibboleth").Body, "Wiki")
-	contains(t, server.Get("/idp/metadata").Body, "https://sso.example.org/idp")
+	testkit.Contains(t, server.Do("GET", suggested[1], "").Body, "SignatureValue", "sp.example.org")
+	testkit.Contains(t, server.Entity("https://wiki.example.edu/shibboleth").Body, "Wiki")
+	testkit.Contains(t, server.Get("/idp/metadata").Body, "https://sso.example.org/idp")
 
 	const payroll, script = "https://payroll.example.com/saml", "quickstart/scripts/partners.star"
-	contains(t, server.Entity(payroll).Body, "/saml/acs")
+	testkit.Contains(t, server.Entity(payroll).Body, "/saml/acs")
 	site.Write(script, strings.Replace(testkit.Read(t, site.Path(script)), "acs = acs", `acs = acs + "/edited"`, 1))
 	testkit.Eventually(t, "the edit is live", func() bool { return strings.Contains(server.Entity(payroll).Body, "/acs/edited") })
 	site.Write(script, "def run(")
@@ -136,7 +136,7 @@ func TestTheQuickstartAnswersTheRequestThatItPrints(t *testing.T) {
 	testkit.Eventually(t, "the broken edit is reported", func() bool {
 		return strings.Contains(server.Get("/admin/status", "Authorization", "Bearer "+token).Body, "partners.star")
 	})
-	contains(t, server.Entity(payroll).Body, "/acs/edited")
+	testkit.Contains(t, server.Entity(payroll).Body, "/acs/edited")
 
 	if code := server.Stop(); code != 0 || strings.Contains(server.Log(), token) {
 		t.Errorf("the exit code is %d, or the token is in the log", code)

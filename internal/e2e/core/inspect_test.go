@@ -1,7 +1,6 @@
 package core
 
 import (
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
@@ -21,23 +20,6 @@ const (
 
 func sp(entityID, mark string) string { return samltest.SP(entityID, "https://acs.example.org/"+mark) }
 
-func decode[T any](t *testing.T, text string) (value T) {
-	t.Helper()
-	if err := json.Unmarshal([]byte(text), &value); err != nil {
-		t.Fatalf("%v in %.500s", err, text)
-	}
-	return value
-}
-
-func contains(t *testing.T, text string, wants ...string) {
-	t.Helper()
-	for _, want := range wants {
-		if !strings.Contains(text, want) {
-			t.Errorf("no %q in:\n%.3000s", want, text)
-		}
-	}
-}
-
 func TestInspectAgreesWithTheCorpus(t *testing.T) {
 	rows := strings.Split(strings.TrimSpace(testkit.Read(t, testkit.Shared(t, "corpus", "EXPECTED.tsv"))), "\n")
 	site := sitetest.New(t, "")
@@ -54,7 +36,7 @@ func TestInspectAgreesWithTheCorpus(t *testing.T) {
 		if row["signature"] == "invalid" {
 			code = 1
 		}
-		got := decode[struct {
+		got := testkit.Decode[struct {
 			Root, Signature string
 			Entities        int
 			ValidUntil      time.Time
@@ -81,14 +63,14 @@ func TestInspect(t *testing.T) {
 	defer origin.Close()
 
 	result := site.Expect(0, "inspect", origin.URL+"/signed.xml")
-	contains(t, result.Stdout, "unchecked", "2 (2 SP, 0 IdP)")
-	contains(t, result.Stderr, "warning", beta)
-	contains(t, site.Expect(0, "inspect", "signed.xml", "--cert", "signer.pem", "--entity", beta).Stdout, "org/1", `validUntil="2040-01-01T00:00:00Z"`)
-	contains(t, site.Expect(1, "inspect", "plain.xml", "--cert", "signer.pem", "--json").Stdout, `"signature": "none"`)
-	contains(t, site.Expect(1, "inspect", "signed.xml", "--cert", "data/mdq.crt", "--json").Stdout, `"signature": "invalid"`)
-	contains(t, site.Expect(1, "inspect", "plain.xml", "--at", "2041-01-01T00:00:00Z").Stderr, "plain.xml", "expired")
-	contains(t, site.Expect(1, "inspect", "cut.xml").Stderr, "cut.xml:")
-	contains(t, site.Expect(1, "inspect", origin.URL+"/").Stderr, origin.URL)
+	testkit.Contains(t, result.Stdout, "unchecked", "2 (2 SP, 0 IdP)")
+	testkit.Contains(t, result.Stderr, "warning", beta)
+	testkit.Contains(t, site.Expect(0, "inspect", "signed.xml", "--cert", "signer.pem", "--entity", beta).Stdout, "org/1", `validUntil="2040-01-01T00:00:00Z"`)
+	testkit.Contains(t, site.Expect(1, "inspect", "plain.xml", "--cert", "signer.pem", "--json").Stdout, `"signature": "none"`)
+	testkit.Contains(t, site.Expect(1, "inspect", "signed.xml", "--cert", "data/mdq.crt", "--json").Stdout, `"signature": "invalid"`)
+	testkit.Contains(t, site.Expect(1, "inspect", "plain.xml", "--at", "2041-01-01T00:00:00Z").Stderr, "plain.xml", "expired")
+	testkit.Contains(t, site.Expect(1, "inspect", "cut.xml").Stderr, "cut.xml:")
+	testkit.Contains(t, site.Expect(1, "inspect", origin.URL+"/").Stderr, origin.URL)
 	site.Expect(1, "inspect", "plain.xml", "--cert", "")
 	site.Expect(3, "inspect", "plain.xml", "--entity", "urn:unknown")
 	if printed := site.Expect(1, "inspect", "plain.xml", "--cert", "signer.pem", "--entity", alpha).Stdout; printed != "" {

@@ -17,7 +17,7 @@ func TestListingsAndServices(t *testing.T) {
 	t.Parallel()
 	site := sitetest.New(t, "")
 	server := site.Serve().Ready()
-	expect(t, server.Get("/entities"), 404)
+	sitetest.Expect(t, server.Get("/entities"), 404)
 	server.Stop()
 
 	site.Service(1, wiki, site.Write("wiki.xml", samltest.Aggregate("", sp(wiki, "own"))), sitetest.Fields{"name": "Our wiki/EU"})
@@ -28,20 +28,20 @@ func TestListingsAndServices(t *testing.T) {
 
 	all := server.Get("/entities")
 	answered(t, site, all, wiki, portal, payroll)
-	contains(t, all.Body, "acs/own")
+	testkit.Contains(t, all.Body, "acs/own")
 	same(t, "the groups in a listing", strings.Count(all.Body, "EntitiesDescriptor "), 1)
 	answered(t, site, server.Get("/services/"+url.PathEscape("our wiki/eu")+"/entities"), wiki)
 	answered(t, site, server.Get("/services/3/entities"), wiki, "urn:off", portal, payroll)
-	expect(t, server.Entity("urn:off"), 404)
+	sitetest.Expect(t, server.Entity("urn:off"), 404)
 	for _, identifier := range []string{url.PathEscape(wiki), hashOf(wiki)} {
-		expect(t, server.Get("/entities/"+identifier), 200, "acs/own")
-		expect(t, server.Get("/services/S3/entities/"+identifier), 200, "acs/1")
+		sitetest.Expect(t, server.Get("/entities/"+identifier), 200, "acs/own")
+		sitetest.Expect(t, server.Get("/services/S3/entities/"+identifier), 200, "acs/1")
 		for _, service := range []string{"S2", "S4", "nobody", ""} {
-			expect(t, server.Get("/services/"+service+"/entities/"+identifier), 404)
-			expect(t, server.Get("/services/"+service+"/entities"), 404)
+			sitetest.Expect(t, server.Get("/services/"+service+"/entities/"+identifier), 404)
+			sitetest.Expect(t, server.Get("/services/"+service+"/entities"), 404)
 		}
 	}
-	expect(t, server.Get("/services/1/entities/"+hashOf(portal)), 404)
+	sitetest.Expect(t, server.Get("/services/1/entities/"+hashOf(portal)), 404)
 }
 
 // The listing is larger than the engine's cache of entities, and the server must not hold it.
@@ -87,7 +87,7 @@ func TestNoAnswerOutlastsItsSource(t *testing.T) {
 	}
 	same(t, "an inherited cacheDuration", answered(t, site, server.Entity("https://brief"), "https://brief").CacheDuration, 5*time.Minute)
 	same(t, "its max-age", maxAge("https://brief"), 300)
-	expect(t, server.Entity("https://expired"), 503)
+	sitetest.Expect(t, server.Entity("https://expired"), 503)
 
 	earliest := fromNow(168 * time.Hour)
 	unlimited := answered(t, site, server.Entity(payroll), payroll)
@@ -115,16 +115,16 @@ func TestAnUnchangedEntityIsNotSignedAgain(t *testing.T) {
 	trust := sitetest.Fields{"metadataSignatureLocation": site.Write("federation.crt", federation.CertPEM)}
 	site.Service(1, ".+", o.URL, trust)
 	server := site.Serve()
-	etag := expect(t, server.Entity(wiki), 200).Header.Get("ETag")
-	expect(t, server.Entity(portal), 200)
+	etag := sitetest.Expect(t, server.Entity(wiki), 200).Header.Get("ETag")
+	sitetest.Expect(t, server.Entity(portal), 200)
 
 	o.document.Store(feed(fromNow(72*time.Hour), "2"))
 	refresh(t, server, "S1")
-	expect(t, server.Entity(portal), 200, "acs/2")
-	expect(t, server.Entity(wiki, "If-None-Match", etag), 304)
+	sitetest.Expect(t, server.Entity(portal), 200, "acs/2")
+	sitetest.Expect(t, server.Entity(wiki, "If-None-Match", etag), 304)
 	site.Service(1, ".+", o.URL, trust, sitetest.Fields{"description": "edited"})
-	expect(t, server.Admin("POST", "/admin/scripts/reload", ""), 200)
-	expect(t, server.Entity(hashOf(wiki), "If-None-Match", etag), 304)
+	sitetest.Expect(t, server.Admin("POST", "/admin/scripts/reload", ""), 200)
+	sitetest.Expect(t, server.Entity(hashOf(wiki), "If-None-Match", etag), 304)
 	same(t, "signatures", metric(t, server, "samlark_mdq_signatures_total"), 3)
 
 	// A listing has its members' expiry in it, so it follows each change of that.
@@ -193,14 +193,14 @@ func TestOnlyWhatWasTrustedIsSigned(t *testing.T) {
 	answered(t, site, server.Entity(wiki), wiki)
 	answered(t, site, server.Get("/entities"), wiki)
 	for _, path := range []string{"/entities/" + url.PathEscape(portal), "/entities/" + hashOf(portal), "/services/S2/entities", "/rest" + query("entityId", portal)} {
-		expect(t, server.Admin("GET", path, ""), 503, "mdq.signUnverified")
+		sitetest.Expect(t, server.Admin("GET", path, ""), 503, "mdq.signUnverified")
 	}
 
 	site, server = start("mdq: {signUnverified: true}")
 	answered(t, site, server.Entity(portal), portal)
 	answered(t, site, server.Get("/entities"), wiki, portal)
 	// The setting does not excuse a signature that a service requires.
-	expect(t, server.Entity(payroll), 503)
+	sitetest.Expect(t, server.Entity(payroll), 503)
 }
 
 func TestUnknownIsNotTheSameAsFailed(t *testing.T) {
@@ -211,7 +211,7 @@ func TestUnknownIsNotTheSameAsFailed(t *testing.T) {
 	server := site.Serve().Ready()
 	failed := func(path string) {
 		t.Helper()
-		reply := expect(t, server.Get(path), 503)
+		reply := sitetest.Expect(t, server.Get(path), 503)
 		if reply.Header.Get("Retry-After") == "" || strings.Contains(reply.Header.Get("Cache-Control"), "max-age") || strings.Contains(reply.Body, "127.0.0.1") {
 			t.Errorf("%s: got %v", path, reply)
 		}
@@ -219,24 +219,24 @@ func TestUnknownIsNotTheSameAsFailed(t *testing.T) {
 	failed("/entities/" + url.PathEscape(wiki))
 	failed("/entities/" + hashOf(wiki))
 	failed("/services/S1/entities")
-	expect(t, server.Entity("urn:unknown"), 404)
-	expect(t, server.Get("/services/S2/entities/"+hashOf(wiki)), 404)
+	sitetest.Expect(t, server.Entity("urn:unknown"), 404)
+	sitetest.Expect(t, server.Get("/services/S2/entities/"+hashOf(wiki)), 404)
 	answered(t, site, server.Entity(hashOf(payroll)), payroll)
 	answered(t, site, server.Get("/entities"), payroll)
 
 	o.document.Store(sp(wiki, "1"))
 	refresh(t, server, "S1")
 	answered(t, site, server.Entity(wiki), wiki)
-	expect(t, server.Entity(portal), 404)
-	expect(t, server.Entity(hashOf(portal)), 404)
+	sitetest.Expect(t, server.Entity(portal), 404)
+	sitetest.Expect(t, server.Entity(hashOf(portal)), 404)
 
 	o.document.Store("")
-	expect(t, server.Admin("POST", "/admin/invalidate", "{}"), 204)
+	sitetest.Expect(t, server.Admin("POST", "/admin/invalidate", "{}"), 204)
 	answered(t, site, server.Entity(wiki), wiki)
 	failed("/entities/" + url.PathEscape(portal))
 
 	o.document.Store(sp(portal, "1"))
 	refresh(t, server, "S1")
-	expect(t, server.Entity(wiki), 404)
-	expect(t, server.Entity(hashOf(wiki)), 404)
+	sitetest.Expect(t, server.Entity(wiki), 404)
+	sitetest.Expect(t, server.Entity(hashOf(wiki)), 404)
 }

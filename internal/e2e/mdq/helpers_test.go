@@ -52,24 +52,6 @@ func basic(password string) string {
 	return "Basic " + base64.StdEncoding.EncodeToString([]byte("cas:"+password))
 }
 
-func expect(t *testing.T, reply sitetest.Reply, status int, wants ...string) sitetest.Reply {
-	t.Helper()
-	if reply.Status != status {
-		t.Fatalf("got status %d, want %d: %.500s", reply.Status, status, reply.Body)
-	}
-	contains(t, reply.Body, wants...)
-	return reply
-}
-
-func contains(t *testing.T, text string, wants ...string) {
-	t.Helper()
-	for _, want := range wants {
-		if !strings.Contains(text, want) {
-			t.Errorf("%q is not in %.1000s", want, text)
-		}
-	}
-}
-
 func same[T comparable](t *testing.T, what string, got, want T) {
 	t.Helper()
 	if got != want {
@@ -101,7 +83,7 @@ func verified(t *testing.T, site *sitetest.Site, xml string, entityIDs ...string
 
 func answered(t *testing.T, site *sitetest.Site, reply sitetest.Reply, entityIDs ...string) *metadata.Document {
 	t.Helper()
-	same(t, "Content-Type", expect(t, reply, 200).Header.Get("Content-Type"), mediaType)
+	same(t, "Content-Type", sitetest.Expect(t, reply, 200).Header.Get("Content-Type"), mediaType)
 	return verified(t, site, reply.Body, entityIDs...)
 }
 
@@ -118,7 +100,7 @@ func metric(t *testing.T, server *sitetest.Server, name string) float64 {
 
 func refresh(t *testing.T, server *sitetest.Server, service string) {
 	t.Helper()
-	expect(t, server.Admin("POST", "/admin/services/"+service+"/refresh", ""), 200)
+	sitetest.Expect(t, server.Admin("POST", "/admin/services/"+service+"/refresh", ""), 200)
 }
 
 // An origin serves one document, or 502 while that is blank.

@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/samlark/samlark/internal/sitetest"
+	"github.com/samlark/samlark/internal/testkit"
 )
 
 var oddEntityIDs = []string{
@@ -105,9 +106,9 @@ func TestRequests(t *testing.T) {
 	server := site.Serve()
 
 	for path, entityIDs := range map[string][]string{"/entities/" + url.PathEscape(wiki): {wiki}, "/entities": {wiki, portal}} {
-		expect(t, raw(t, server, "GET "+path+" HTTP/1.0"), 505)
+		sitetest.Expect(t, raw(t, server, "GET "+path+" HTTP/1.0"), 505)
 		for _, method := range []string{"HEAD", "POST", "PUT", "DELETE", "OPTIONS", "PATCH"} {
-			same(t, method+"'s Allow", expect(t, server.Do(method, server.URL+path, ""), 405).Header.Get("Allow"), "GET")
+			same(t, method+"'s Allow", sitetest.Expect(t, server.Do(method, server.URL+path, ""), 405).Header.Get("Allow"), "GET")
 		}
 		for _, headers := range [][]string{
 			{},
@@ -127,12 +128,12 @@ func TestRequests(t *testing.T) {
 			{"Accept", mediaType + ";q=0, */*"},
 			{"Accept-Charset", "iso-8859-1"},
 		} {
-			expect(t, server.Get(path, headers...), 406)
+			sitetest.Expect(t, server.Get(path, headers...), 406)
 		}
 	}
-	same(t, "the certificate", expect(t, server.Get("/mdq.crt"), 200).Body, site.Signer.CertPEM)
-	same(t, "a miss's Cache-Control", expect(t, server.Entity(payroll), 404).Header.Get("Cache-Control"), "max-age=60")
-	contains(t, server.Entity(wiki).Body,
+	same(t, "the certificate", sitetest.Expect(t, server.Get("/mdq.crt"), 200).Body, site.Signer.CertPEM)
+	same(t, "a miss's Cache-Control", sitetest.Expect(t, server.Entity(payroll), 404).Header.Get("Cache-Control"), "max-age=60")
+	testkit.Contains(t, server.Entity(wiki).Body,
 		`<ds:SignatureMethod Algorithm="http://www.w3.org/2001/04/xmldsig-more#rsa-sha256"`,
 		`<ds:DigestMethod Algorithm="http://www.w3.org/2001/04/xmlenc#sha256"`,
 		`<ds:CanonicalizationMethod Algorithm="http://www.w3.org/2001/10/xml-exc-c14n#"`)
@@ -146,7 +147,7 @@ func TestConditionalRequestsAndGzip(t *testing.T) {
 			site.Service(1, ".+", site.Write("all.xml", group("", wiki, portal)))
 			server := site.Serve()
 
-			plain, zipped := expect(t, server.Get(path), 200), expect(t, server.Get(path, "Accept-Encoding", "deflate, gzip"), 200)
+			plain, zipped := sitetest.Expect(t, server.Get(path), 200), sitetest.Expect(t, server.Get(path, "Accept-Encoding", "deflate, gzip"), 200)
 			etag, modified := plain.Header.Get("ETag"), plain.Header.Get("Last-Modified")
 			if _, err := http.ParseTime(modified); err != nil || len(etag) < 10 || etag != `"`+strings.Trim(etag, `"`)+`"` || etag == zipped.Header.Get("ETag") {
 				t.Errorf("the headers are %v and %v", plain.Header, zipped.Header)
@@ -166,19 +167,19 @@ func TestConditionalRequestsAndGzip(t *testing.T) {
 			}
 
 			for _, tags := range []string{etag, "W/" + etag, `"other", ` + etag, "*"} {
-				reply := expect(t, server.Get(path, "If-None-Match", tags), 304)
+				reply := sitetest.Expect(t, server.Get(path, "If-None-Match", tags), 304)
 				same(t, "a 304's headers", reply.Header.Get("ETag")+reply.Header.Get("Cache-Control"), etag+"max-age=3600")
 			}
-			expect(t, server.Get(path, "If-None-Match", zipped.Header.Get("ETag"), "Accept-Encoding", "gzip"), 304)
-			expect(t, server.Get(path, "If-None-Match", zipped.Header.Get("ETag")), 200)
-			expect(t, server.Get(path, "If-Modified-Since", modified), 304)
-			expect(t, server.Get(path, "If-Modified-Since", modified, "If-None-Match", `"other"`), 200)
+			sitetest.Expect(t, server.Get(path, "If-None-Match", zipped.Header.Get("ETag"), "Accept-Encoding", "gzip"), 304)
+			sitetest.Expect(t, server.Get(path, "If-None-Match", zipped.Header.Get("ETag")), 200)
+			sitetest.Expect(t, server.Get(path, "If-Modified-Since", modified), 304)
+			sitetest.Expect(t, server.Get(path, "If-Modified-Since", modified, "If-None-Match", `"other"`), 200)
 			same(t, "signatures", metric(t, server, "samlark_mdq_signatures_total"), 1)
 
 			site.Write("all.xml", strings.ReplaceAll(group("", wiki, portal), "acs/1", "acs/2"))
 			refresh(t, server, "S1")
-			expect(t, server.Get(path, "If-None-Match", etag), 200, "acs/2")
-			expect(t, server.Get(path, "If-Modified-Since", modified), 200, "acs/2")
+			sitetest.Expect(t, server.Get(path, "If-None-Match", etag), 200, "acs/2")
+			sitetest.Expect(t, server.Get(path, "If-Modified-Since", modified), 200, "acs/2")
 		})
 	}
 }
@@ -192,7 +193,7 @@ func TestToken(t *testing.T) {
 	for _, base := range []string{"/entities", "//entities", "/services/S1/entities", "/services/S1//entities"} {
 		for _, path := range []string{base, base + "/" + url.PathEscape(wiki)} {
 			for _, credential := range []string{"", "Bearer wrong", basic(""), basic(restToken)} {
-				contains(t, expect(t, server.Get(path, "Authorization", credential), 401).Header.Get("WWW-Authenticate"), "Basic ")
+				testkit.Contains(t, sitetest.Expect(t, server.Get(path, "Authorization", credential), 401).Header.Get("WWW-Authenticate"), "Basic ")
 			}
 			for _, credential := range []string{"Bearer " + token, basic(token), basic(sitetest.Token)} {
 				reply := server.Get(path, "Authorization", credential)
@@ -201,10 +202,10 @@ func TestToken(t *testing.T) {
 			}
 		}
 	}
-	expect(t, server.Entity(payroll), 401)
-	expect(t, server.Get("/services/nobody/entities"), 401)
-	expect(t, server.Get("/mdq.crt"), 200)
+	sitetest.Expect(t, server.Entity(payroll), 401)
+	sitetest.Expect(t, server.Get("/services/nobody/entities"), 401)
+	sitetest.Expect(t, server.Get("/mdq.crt"), 200)
 	for _, path := range []string{"/admin/status", "/rest/idp", "/rest" + query("entityId", wiki)} {
-		expect(t, server.Get(path, "Authorization", basic(token)), 401)
+		sitetest.Expect(t, server.Get(path, "Authorization", basic(token)), 401)
 	}
 }

@@ -31,7 +31,7 @@ func asCAS(server *sitetest.Server, path string) sitetest.Reply {
 
 func decode[T any](t *testing.T, reply sitetest.Reply) (value T) {
 	t.Helper()
-	decoder := json.NewDecoder(strings.NewReader(expect(t, reply, 200).Body))
+	decoder := json.NewDecoder(strings.NewReader(sitetest.Expect(t, reply, 200).Body))
 	// CAS 6 refuses a field that it does not know.
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(&value); err != nil {
@@ -83,15 +83,15 @@ func TestCASSendsItsServiceID(t *testing.T) {
 		})
 	}
 	for _, serviceID := range []string{"urn:unknown", "urn:unknown:.*", "urn:example:off", "^urn:example:off$", "urn:[", "${#env['HOME']}"} {
-		expect(t, asCAS(server, "/rest"+query("entityId", serviceID)), 404)
+		sitetest.Expect(t, asCAS(server, "/rest"+query("entityId", serviceID)), 404)
 	}
-	expect(t, asCAS(server, "/rest/"+query("entityId", wiki)), 200)
-	expect(t, asCAS(server, "/rest"), 400, "entityId")
+	sitetest.Expect(t, asCAS(server, "/rest/"+query("entityId", wiki)), 200)
+	sitetest.Expect(t, asCAS(server, "/rest"), 400, "entityId")
 	for _, path := range []string{"/rest" + query("entityId", wiki), "/rest/" + query("entityId", wiki), "/rest/idp"} {
-		expect(t, server.Get(path), 401)
-		expect(t, server.Get(path, "Authorization", basic("wrong")), 401)
+		sitetest.Expect(t, server.Get(path), 401)
+		sitetest.Expect(t, server.Get(path, "Authorization", basic("wrong")), 401)
 	}
-	expect(t, server.Do("POST", server.URL+"/rest/idp", "{}"), 401)
+	sitetest.Expect(t, server.Do("POST", server.URL+"/rest/idp", "{}"), 401)
 }
 
 func TestAnotherSamlarkReadsPartnersOverREST(t *testing.T) {
@@ -105,17 +105,17 @@ func TestAnotherSamlarkReadsPartnersOverREST(t *testing.T) {
 	site.Service(1, ".+", "rest://")
 	server := site.Serve()
 
-	expect(t, server.Entity(hashOf(wiki)), 404)
+	sitetest.Expect(t, server.Entity(hashOf(wiki)), 404)
 	for _, entityID := range entityIDs {
 		answered(t, site, server.Entity(entityID), entityID)
 	}
 	answered(t, site, server.Entity(hashOf(wiki)), wiki)
-	expect(t, server.Entity("urn:broken"), 503)
+	sitetest.Expect(t, server.Entity("urn:broken"), 503)
 
 	// What a stranger asks for is never a pattern, or each guess would have a listing signed.
 	signatures := metric(t, upstream, "samlark_mdq_signatures_total")
 	for _, entityID := range []string{".*", "https://.+", "urn:unknown?", "^plain$"} {
-		expect(t, server.Entity(entityID), 404)
+		sitetest.Expect(t, server.Entity(entityID), 404)
 	}
 	same(t, "signatures", metric(t, upstream, "samlark_mdq_signatures_total"), signatures)
 }
@@ -139,7 +139,7 @@ func TestCASReadsAndCreatesIdPDocuments(t *testing.T) {
 	for _, appliesTo := range []string{"CAS", "Other-8", "a/b-9"} {
 		same(t, "the document of "+appliesTo, get(first, appliesTo), global)
 	}
-	expect(t, asCAS(first, "/rest/idp?appliesTo=nobody"), 400, "name-id")
+	sitetest.Expect(t, asCAS(first, "/rest/idp?appliesTo=nobody"), 400, "name-id")
 
 	site := sitetest.New(t, restConfig+"idp: {"+cryptoKeys+"}")
 	server := site.Serve()
@@ -151,36 +151,36 @@ func TestCASReadsAndCreatesIdPDocuments(t *testing.T) {
 	plain, mixed, partial := global, global, global
 	plain.SigningKey, plain.EncryptionKey = testkit.Read(t, source.Path("data/idp/idp-signing.key")), testkit.Read(t, source.Path("data/idp/idp-encryption.key"))
 	mixed.SigningKey, partial.Metadata = own.SigningKey, ""
-	expect(t, post(plain, "CAS"), 400, "not sealed")
-	expect(t, post(mixed, "CAS"), 400)
-	expect(t, post(partial, "CAS"), 400, "metadata")
-	expect(t, server.Do("POST", server.URL+"/rest/idp", "<xml/>", "Authorization", basic(restToken)), 400)
+	sitetest.Expect(t, post(plain, "CAS"), 400, "not sealed")
+	sitetest.Expect(t, post(mixed, "CAS"), 400)
+	sitetest.Expect(t, post(partial, "CAS"), 400, "metadata")
+	sitetest.Expect(t, server.Do("POST", server.URL+"/rest/idp", "<xml/>", "Authorization", basic(restToken)), 400)
 	if status := post(own, "../outside-1").Status; status < 400 {
 		t.Errorf("an owner whose name is a path got status %d", status)
 	}
 	if _, err := os.Stat(site.Path("data/outside-1")); err == nil {
 		t.Error("a document was written outside the store")
 	}
-	expect(t, asCAS(server, "/rest/idp"), 404)
+	sitetest.Expect(t, asCAS(server, "/rest/idp"), 404)
 
-	expect(t, post(global, "CAS"), 201)
-	expect(t, post(own, "CAS"), 409)
-	expect(t, post(own, "Our wiki-7"), 201)
-	expect(t, post(global, "Our wiki-7"), 409)
+	sitetest.Expect(t, post(global, "CAS"), 201)
+	sitetest.Expect(t, post(own, "CAS"), 409)
+	sitetest.Expect(t, post(own, "Our wiki-7"), 201)
+	sitetest.Expect(t, post(global, "Our wiki-7"), 409)
 	same(t, "the published metadata", server.Get("/idp/metadata").Body, global.Metadata)
 	same(t, "the service's certificate", get(server, "Our wiki-7").SigningCertificate, own.SigningCertificate)
 	if testkit.Read(t, site.Path("data/idp/idp-signing.key")) != plain.SigningKey {
 		t.Error("the key did not survive the round trip")
 	}
-	contains(t, server.Log(), `action="create IdP keys"`, "user=cas")
+	testkit.Contains(t, server.Log(), `action="create IdP keys"`, "user=cas")
 }
 
 func TestKeysDoNotTravelWithoutCryptoKeys(t *testing.T) {
 	t.Parallel()
 	server := sitetest.New(t, restConfig+"idp: {"+idpSettings+", crypto: {enabled: false}}").Serve().Ready()
-	expect(t, server.Get("/idp/metadata"), 200)
-	expect(t, asCAS(server, "/rest/idp"), 503, "idp crypto-keys")
-	expect(t, server.Admin("POST", "/rest/idp", "{}"), 503, "idp crypto-keys")
+	sitetest.Expect(t, server.Get("/idp/metadata"), 200)
+	sitetest.Expect(t, asCAS(server, "/rest/idp"), 503, "idp crypto-keys")
+	sitetest.Expect(t, server.Admin("POST", "/rest/idp", "{}"), 503, "idp crypto-keys")
 }
 
 func TestAnotherSamlarkKeepsItsKeysOverREST(t *testing.T) {
@@ -203,7 +203,7 @@ func TestAnotherSamlarkKeepsItsKeysOverREST(t *testing.T) {
 		t.Error("a service got another owner's metadata")
 	}
 	site.Expect(1, "idp", "generate")
-	contains(t, site.Expect(1, "idp", "generate", "--force").Stderr, "does not replace")
+	testkit.Contains(t, site.Expect(1, "idp", "generate", "--force").Stderr, "does not replace")
 	same(t, "the metadata after a refused replacement", show(), global)
 
 	site.Expect(0, "idp", "export", "exported", "--service", "S1")

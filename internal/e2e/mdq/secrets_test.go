@@ -73,15 +73,15 @@ func TestNoPlainKeyReachesALogARouteOrAScript(t *testing.T) {
 				}
 			}
 			for _, appliesTo := range []string{"CAS", "S1-1"} {
-				seen[appliesTo] = expect(t, server.Admin("GET", "/rest/idp?appliesTo="+appliesTo, ""), 200, `"signingKey":"ey`).Body
+				seen[appliesTo] = sitetest.Expect(t, server.Admin("GET", "/rest/idp?appliesTo="+appliesTo, ""), 200, `"signingKey":"ey`).Body
 			}
 			for _, field := range []string{"signingKey", "signingCertificate", "metadata"} {
 				body, _ := json.Marshal(map[string]string{"appliesTo": "New-9", field: keys[1]})
-				seen["POST "+field] = expect(t, server.Admin("POST", "/rest/idp", string(body)), 400).Body
+				seen["POST "+field] = sitetest.Expect(t, server.Admin("POST", "/rest/idp", string(body)), 400).Body
 			}
 			server.Stop()
 			seen["the log"] = server.Log()
-			contains(t, seen["the log"], "the script can read files", "data/mdq.key gave", "the table gave")
+			testkit.Contains(t, seen["the log"], "the script can read files", "data/mdq.key gave", "the table gave")
 
 			err := filepath.WalkDir(site.Path("data"), func(path string, entry fs.DirEntry, err error) error {
 				if err == nil && entry.Type().IsRegular() && entry.Name() != "mdq.key" {

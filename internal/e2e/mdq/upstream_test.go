@@ -36,12 +36,12 @@ def run(registeredService, config, properties, criteria, logger):
 	server := site.Serve()
 
 	answered(t, site, server.Entity(hashOf(payroll)), payroll)
-	expect(t, server.Get("/readyz"), 503)
+	sitetest.Expect(t, server.Get("/readyz"), 503)
 	time.AfterFunc(200*time.Millisecond, func() { close(asked) })
 	answered(t, site, server.Entity(hashOf(portal)), portal)
 
 	// A script that needs the entityID cannot be asked by hash until it has served the entity.
-	expect(t, server.Entity(hashOf("urn:made:1")), 404)
+	sitetest.Expect(t, server.Entity(hashOf("urn:made:1")), 404)
 	answered(t, site, server.Entity("urn:made:1"), "urn:made:1")
 	answered(t, site, server.Entity(hashOf("urn:made:1")), "urn:made:1")
 	server.Stop()
@@ -62,8 +62,8 @@ func TestThroughAnUpstreamServer(t *testing.T) {
 			for _, entityID := range oddEntityIDs {
 				same(t, "validUntil", answered(t, site, server.Entity(identifier(entityID)), entityID).ValidUntil.UTC(), validUntil)
 			}
-			expect(t, server.Entity(identifier("urn:unknown")), 404)
-			expect(t, server.Get("/entities"), 404)
+			sitetest.Expect(t, server.Entity(identifier("urn:unknown")), 404)
+			sitetest.Expect(t, server.Get("/entities"), 404)
 		})
 	}
 
@@ -71,10 +71,10 @@ func TestThroughAnUpstreamServer(t *testing.T) {
 	site := behind(t, federation, upstream.URL)
 	site.Service(0, "plain", "none.xml", sitetest.Fields{"accessStrategy": map[string]any{"enabled": false}})
 	server := site.Serve()
-	expect(t, server.Entity(hashOf("plain")), 404)
+	sitetest.Expect(t, server.Entity(hashOf("plain")), 404)
 	answered(t, site, server.Entity(hashOf(wiki)), wiki)
 	upstream.Kill()
-	expect(t, server.Entity(hashOf(portal)), 503)
+	sitetest.Expect(t, server.Entity(hashOf(portal)), 503)
 	server.Stop()
 	answered(t, site, site.Serve().Entity(hashOf(wiki)), wiki)
 }
@@ -119,7 +119,7 @@ func TestAFloodDoesNotReachTheUpstream(t *testing.T) {
 	server := site.Serve()
 	answered(t, site, server.Entity(wiki), wiki)
 	for range 20 {
-		expect(t, server.Entity("urn:unknown"), 404)
+		sitetest.Expect(t, server.Entity("urn:unknown"), 404)
 	}
 	same(t, "requests for one entity and one miss", requests.Load(), 2)
 
@@ -130,7 +130,7 @@ func TestAFloodDoesNotReachTheUpstream(t *testing.T) {
 	if got := requests.Load(); got > allowed || statuses[404]+statuses[503] != 3000 || int64(statuses[404]) > got {
 		t.Errorf("the upstream got %d requests, %d are allowed, and the statuses were %v", got, allowed, statuses)
 	}
-	expect(t, server.Admin("POST", "/admin/invalidate", "{}"), 204)
+	sitetest.Expect(t, server.Admin("POST", "/admin/invalidate", "{}"), 204)
 	answered(t, site, server.Entity(wiki), wiki)
 	testkit.Eventually(t, "new identifiers are asked for again", func() bool { return server.Entity("urn:another").Status == 404 })
 }

@@ -105,12 +105,12 @@ func TestCASSamplesEachResolveOrSayWhyNot(t *testing.T) {
 	}
 
 	server := site.Start(site.Command("serve", "--listen", "127.0.0.1:0")).Ready()
-	contains(t, server.Admin("GET", "/admin/services", "").Body, "Bad Gateway", "sp-metadata.xml", "signer.crt")
-	contains(t, server.Log(), "duplicate id 1")
+	testkit.Contains(t, server.Admin("GET", "/admin/services", "").Body, "Bad Gateway", "sp-metadata.xml", "signer.crt")
+	testkit.Contains(t, server.Log(), "duplicate id 1")
 	for entityID, service := range map[string]string{resilient: "3", testShib: "10"} {
-		contains(t, site.Expect(0, "resolve", entityID).Stdout, entityID)
+		testkit.Contains(t, site.Expect(0, "resolve", entityID).Stdout, entityID)
 		reply := server.Admin("GET", "/actuator/samlIdPRegisteredServiceMetadataCache?serviceId="+service+"&entityId="+url.QueryEscape(entityID), "")
-		contains(t, reply.Body, "acs.example.org")
+		testkit.Contains(t, reply.Body, "acs.example.org")
 		// As check has said, nothing vouches for plain HTTP.
 		if reply := server.Entity(entityID); reply.Status != http.StatusServiceUnavailable {
 			t.Error(reply)

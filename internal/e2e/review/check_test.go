@@ -20,8 +20,8 @@ func TestCheckReportsEveryFaultOfAConfig(t *testing.T) {
 	if report.Complete {
 		t.Error("the report claims to be complete")
 	}
-	contains(t, site.Expect(1, "check").Stdout, "samlark.yaml:2: error: ", "  fix: did you mean services?", "2 errors")
-	contains(t, site.Expect(1, "check", "--config", "absent.yaml").Stdout, "absent.yaml: error: cannot be read")
+	testkit.Contains(t, site.Expect(1, "check").Stdout, "samlark.yaml:2: error: ", "  fix: did you mean services?", "2 errors")
+	testkit.Contains(t, site.Expect(1, "check", "--config", "absent.yaml").Stdout, "absent.yaml: error: cannot be read")
 }
 
 func TestCheckReadsWhatTheConfigNames(t *testing.T) {
@@ -61,6 +61,16 @@ func TestCheckFindsWhatWouldStopTheServer(t *testing.T) {
 		wanted{"error", "samlark.yaml", "data:", "admin.token is damaged"},
 		wanted{"error", "samlark.yaml", "data:", "mdq.key"},
 	)
+}
+
+func TestCheckWantsAClusterToShareItsKeys(t *testing.T) {
+	const cluster = `cluster: {url: "redis://127.0.0.1:1"}
+admin: {token: ` + sitetest.Token + `}
+mdq: {signingKey: data/mdq.key, signingCertificate: data/mdq.crt}
+idp: {entityId: "https://sso.example.org/idp", baseUrl: "https://sso.example.org/cas", scope: example.org`
+	const own = "keys of its own"
+	testkit.Contains(t, sitetest.New(t, cluster+"}").Expect(1, "check").Stdout, own)
+	testkit.Lacks(t, sitetest.New(t, cluster+", location: shared}").Expect(0, "check").Stdout, own)
 }
 
 func TestCheckOfServicesAndScriptsStaysOffline(t *testing.T) {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/samlark/samlark/internal/samltest"
 	"github.com/samlark/samlark/internal/sitetest"
+	"github.com/samlark/samlark/internal/testkit"
 )
 
 type diffReport struct {
@@ -70,7 +71,7 @@ func TestDiffNamesEachChange(t *testing.T) {
 	site := sitetest.New(t, "")
 	site.Write("old.xml", samltest.Aggregate(validUntil(-3), before...))
 	site.Write("new.xml", site.Signer.Sign(t, samltest.Aggregate(validUntil(3), after...)))
-	report := decode[diffReport](t, site.Expect(1, "diff", "old.xml", "new.xml", "--json").Stdout)
+	report := testkit.Decode[diffReport](t, site.Expect(1, "diff", "old.xml", "new.xml", "--json").Stdout)
 	got := map[string][]string{}
 	for _, entity := range report.Changed {
 		for _, change := range entity.Changes {
@@ -101,7 +102,7 @@ func TestDiffExitCodesAndReport(t *testing.T) {
 
 	result := site.Expect(1, "diff", "old.xml", "new.xml")
 	harmless(t, result)
-	contains(t, result.Stdout, "- "+beta, "- "+gamma+"; in the other document it is skipped", "~ "+alpha, "20 more: add --only added --all",
+	testkit.Contains(t, result.Stdout, "- "+beta, "- "+gamma+"; in the other document it is skipped", "~ "+alpha, "20 more: add --only added --all",
 		"30 added, 2 removed, 1 changed (endpoints 1), 1 unchanged.")
 	if n := strings.Count(site.Expect(1, "diff", "old.xml", "new.xml", "--only", "added", "--all").Stdout, "urn:new:"); n != 30 {
 		t.Errorf("--all shows %d", n)

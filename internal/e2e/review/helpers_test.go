@@ -1,7 +1,6 @@
 package review
 
 import (
-	"encoding/json"
 	"fmt"
 	"io/fs"
 	"net/http"
@@ -25,23 +24,6 @@ const (
 )
 
 func sp(entityID string) string { return samltest.SP(entityID, "https://acs.example.org/post") }
-
-func decode[T any](t *testing.T, text string) (value T) {
-	t.Helper()
-	if err := json.Unmarshal([]byte(text), &value); err != nil {
-		t.Fatalf("%v in %.500s", err, text)
-	}
-	return value
-}
-
-func contains(t *testing.T, text string, wants ...string) {
-	t.Helper()
-	for _, want := range wants {
-		if !strings.Contains(text, want) {
-			t.Errorf("no %q in:\n%.4000s", want, text)
-		}
-	}
-}
 
 func harmless(t *testing.T, result sitetest.Result) {
 	t.Helper()
@@ -114,7 +96,7 @@ type checkReport struct {
 
 func runCheck(t *testing.T, site *sitetest.Site, code int, flags ...string) checkReport {
 	t.Helper()
-	return decode[checkReport](t, site.Expect(code, append([]string{"check", "--json"}, flags...)...).Stdout)
+	return testkit.Decode[checkReport](t, site.Expect(code, append([]string{"check", "--json"}, flags...)...).Stdout)
 }
 
 // A wanted problem is on the line of its file that holds the text at.

@@ -15,7 +15,7 @@ const example = "https://sp.example.org/shibboleth"
 
 func TestInitGivesAWorkingSetUp(t *testing.T) {
 	site := emptySite(t)
-	contains(t, site.Expect(1, "check").Stdout, "samlark init")
+	testkit.Contains(t, site.Expect(1, "check").Stdout, "samlark init")
 	_, next, _ := strings.Cut(site.Expect(0, "init").Stdout, "Next:\n")
 	if want := "  samlark check\n  samlark resolve " + example + " --explain\n  samlark serve\n"; next != want {
 		t.Errorf("the next steps are %q", next)
@@ -25,11 +25,11 @@ func TestInitGivesAWorkingSetUp(t *testing.T) {
 	if states := runCheck(t, site, 0, "--strict", "--stores", "--sources").states(); states != "1 ok 1" {
 		t.Error(states)
 	}
-	contains(t, site.Expect(1, "init").Stderr, "samlark.yaml exists")
+	testkit.Contains(t, site.Expect(1, "init").Stderr, "samlark.yaml exists")
 	if snapshot(t, site.Dir) != written {
 		t.Error("check or a second init changed the folder")
 	}
-	contains(t, site.Expect(0, "resolve", example).Stdout, `entityID="`+example+`"`)
+	testkit.Contains(t, site.Expect(0, "resolve", example).Stdout, `entityID="`+example+`"`)
 	if reply := site.Start(site.Command("serve", "--listen", "127.0.0.1:0")).Ready().Entity(example); reply.Status != http.StatusOK {
 		t.Error(reply)
 	}
@@ -37,9 +37,9 @@ func TestInitGivesAWorkingSetUp(t *testing.T) {
 
 func TestInitElsewhere(t *testing.T) {
 	site := emptySite(t)
-	contains(t, site.Expect(0, "init", "new/my site").Stdout, "samlark check --config '"+filepath.FromSlash("new/my site/samlark.yaml")+"'")
+	testkit.Contains(t, site.Expect(0, "init", "new/my site").Stdout, "samlark check --config '"+filepath.FromSlash("new/my site/samlark.yaml")+"'")
 	site.Expect(0, "check", "--sources", "--strict", "--config", "new/my site/samlark.yaml")
-	if written := decode[struct{ Written []string }](t, site.Expect(0, "init", "--config", "other/prod.yaml", "--json").Stdout).Written; len(written) != 3 {
+	if written := testkit.Decode[struct{ Written []string }](t, site.Expect(0, "init", "--config", "other/prod.yaml", "--json").Stdout).Written; len(written) != 3 {
 		t.Error(written)
 	}
 	site.Expect(0, "resolve", example, "--config", "other/prod.yaml")
@@ -54,7 +54,7 @@ func TestInitWritesAllOrNothing(t *testing.T) {
 		site := emptySite(t)
 		site.Write(obstacle, "mine")
 		before := snapshot(t, site.Dir)
-		contains(t, site.Expect(1, "init").Stderr, message)
+		testkit.Contains(t, site.Expect(1, "init").Stderr, message)
 		site.Expect(1, "init", "new", "--from-cas", "absent")
 		if after := snapshot(t, site.Dir); after != before {
 			t.Errorf("with %s in the way, init left:\n%s", obstacle, after)
@@ -73,13 +73,13 @@ func TestInitFromCAS(t *testing.T) {
 
 	site := emptySite(t)
 	result := site.Expect(0, "init", "--from-cas", cas.Dir)
-	contains(t, result.Stdout, "2 SAML services", "cas.server.name became idp.baseUrl", "S2-2.json:", "Groovy", "samlark check")
+	testkit.Contains(t, result.Stdout, "2 SAML services", "cas.server.name became idp.baseUrl", "S2-2.json:", "Groovy", "samlark check")
 	harmless(t, result)
 	if all := result.Stdout + result.Stderr + site.Expect(0, "init", "again", "--json", "--from-cas", cas.Dir).Stdout; strings.Contains(all, "hunter2") {
 		t.Errorf("a password was printed:\n%s", all)
 	}
 	config := testkit.Read(t, site.Path("samlark.yaml"))
-	contains(t, config, "hunter2")
+	testkit.Contains(t, config, "hunter2")
 	if info, err := os.Stat(site.Path("samlark.yaml")); err != nil || info.Mode() != 0o600 && runtime.GOOS != "windows" {
 		t.Errorf("the config is not private: %v, %v", info, err)
 	}
@@ -88,7 +88,7 @@ func TestInitFromCAS(t *testing.T) {
 
 	site.Write("samlark.yaml", config+"# edited\n")
 	site.Expect(1, "init", "--from-cas", cas.Dir)
-	contains(t, testkit.Read(t, site.Path("samlark.yaml")), "# edited")
+	testkit.Contains(t, testkit.Read(t, site.Path("samlark.yaml")), "# edited")
 	if snapshot(t, cas.Dir) != before {
 		t.Error("CAS's folder was changed")
 	}

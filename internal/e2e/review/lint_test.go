@@ -25,7 +25,7 @@ type lintReport struct {
 
 func runLint(t *testing.T, site *sitetest.Site, code int, args ...string) lintReport {
 	t.Helper()
-	return decode[lintReport](t, site.Expect(code, append([]string{"lint", "--json"}, args...)...).Stdout)
+	return testkit.Decode[lintReport](t, site.Expect(code, append([]string{"lint", "--json"}, args...)...).Stdout)
 }
 
 // is takes each finding as its entityID and its rule.
@@ -94,8 +94,8 @@ func TestLintRules(t *testing.T) {
 
 	page := testkit.Read(t, testkit.Root()+"/docs/reviewing.md")
 	for _, rule := range lint.Rules {
-		contains(t, page, fmt.Sprintf("| `%s` | %s |", rule.Name, rule.Severity))
-		contains(t, fmt.Sprint(report.Findings), "{"+rule.Name+" "+rule.Severity+" ")
+		testkit.Contains(t, page, fmt.Sprintf("| `%s` | %s |", rule.Name, rule.Severity))
+		testkit.Contains(t, fmt.Sprint(report.Findings), "{"+rule.Name+" "+rule.Severity+" ")
 	}
 }
 
@@ -114,7 +114,7 @@ func TestLintOptions(t *testing.T) {
 	runLint(t, site, 1, "feed.xml", "--at", inDays(6).Format(time.RFC3339)).is(t, "expired")
 	runLint(t, site, 1, "feed.xml", "one.xml", "--ignore", "expiring").is(t, alpha+" duplicate-entity")
 	runLint(t, site, 1, "feed.xml", "one.xml", "samlark.yaml", "--only", "expiring").is(t, alpha+" expiring", "unavailable")
-	contains(t, site.Expect(2, "lint", "--only", "weak-keys").Stderr, "did you mean weak-key?")
+	testkit.Contains(t, site.Expect(2, "lint", "--only", "weak-keys").Stderr, "did you mean weak-key?")
 	site.Expect(2, "lint", "--within", "30")
 	site.Expect(2, "lint", "one.xml", "--service", "1")
 	site.Expect(3, "lint", "--service", "absent")
@@ -148,7 +148,7 @@ func TestLintOfServices(t *testing.T) {
 	site.Service(7, "urn:7", "absent.xml")
 	runLint(t, site, 1, "--only", "weak-key").is(t, "unavailable", "unavailable", "unavailable")
 	text := site.Expect(1, "lint").Stdout
-	contains(t, text, "c.xml", "cut.json", "absent.xml", `in service "S2" (id 2)`, `Not reviewed: service "S5"`)
+	testkit.Contains(t, text, "c.xml", "cut.json", "absent.xml", `in service "S2" (id 2)`, `Not reviewed: service "S5"`)
 	if strings.Contains(text, "builtin:") {
 		t.Errorf("the report points into a built-in script:\n%s", text)
 	}
@@ -167,7 +167,7 @@ func TestLintOfManyFindingsStaysReadable(t *testing.T) {
 	site.Write("feed.xml", samltest.Aggregate("", entities...))
 	result := site.Expect(1, "lint", "feed.xml")
 	harmless(t, result)
-	contains(t, result.Stdout, "duplicate-entity (500)", "certificate-expiring (501)", "491 more: add --only certificate-expiring --all", "Reviewed 501 entities: 502 errors, 501 warnings.")
+	testkit.Contains(t, result.Stdout, "duplicate-entity (500)", "certificate-expiring (501)", "491 more: add --only certificate-expiring --all", "Reviewed 501 entities: 502 errors, 501 warnings.")
 	if len(result.Stdout) > 6000 || strings.Contains(result.Stdout, "in 29 days") {
 		t.Errorf("the report is long, or does not begin with the nearest expiry:\n%.6000s", result.Stdout)
 	}
@@ -176,7 +176,7 @@ func TestLintOfManyFindingsStaysReadable(t *testing.T) {
 	}
 	result = site.Expect(1, "lint", "feed.xml", "--json")
 	harmless(t, result)
-	contains(t, fmt.Sprint(decode[lintReport](t, result.Stdout)), "urn:\u202eevil", "\u009b2J")
+	testkit.Contains(t, fmt.Sprint(testkit.Decode[lintReport](t, result.Stdout)), "urn:\u202eevil", "\u009b2J")
 }
 
 func TestLintAndDiffReadTheCorpus(t *testing.T) {
@@ -185,7 +185,7 @@ func TestLintAndDiffReadTheCorpus(t *testing.T) {
 	for _, row := range rows[1:] {
 		fields := strings.Split(row, "\t")
 		file := testkit.Shared(t, "corpus", fields[0])
-		report := decode[lintReport](t, site.Run("lint", file, "--json").Stdout)
+		report := testkit.Decode[lintReport](t, site.Run("lint", file, "--json").Stdout)
 		if fmt.Sprint(report.Entities) != fields[column] || strings.Contains(fmt.Sprint(report.Findings), "{unavailable ") {
 			t.Errorf("%s: reviewed %d of %s entities", file, report.Entities, fields[column])
 		}

@@ -27,7 +27,7 @@ func TestManualShowsRealOutput(t *testing.T) {
 "metadataLocation": "http://127.0.0.1:1/metadata"}`)
 	sessions := regexp.MustCompile("(?s)```console\n\\$ samlark (.*?)\n(.*?)```").FindAllStringSubmatch(page, -1)
 	for _, session := range sessions {
-		contains(t, site.Expect(1, strings.Fields(session[1])...).Stdout, session[2])
+		testkit.Contains(t, site.Expect(1, strings.Fields(session[1])...).Stdout, session[2])
 	}
 	if len(commands) != 2 || len(sessions) != 3 {
 		t.Errorf("found %d commands and %d sessions", len(commands), len(sessions))

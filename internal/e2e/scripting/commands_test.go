@@ -39,8 +39,8 @@ func TestList(t *testing.T) {
 			t.Errorf("no row like %s in:\n%s", row, table)
 		}
 	}
-	lacks(t, table, "url.test.js")
-	if status := statusOf(t, decode[[]script.Status](t, site.Expect(0, "script", "list", "--json").Stdout), "broken.star"); status.ErrorLine != 2 {
+	testkit.Lacks(t, table, "url.test.js")
+	if status := statusOf(t, testkit.Decode[[]script.Status](t, site.Expect(0, "script", "list", "--json").Stdout), "broken.star"); status.ErrorLine != 2 {
 		t.Errorf("got %+v, want an error on line 2", status)
 	}
 }
@@ -51,29 +51,29 @@ func TestAnEjectedScriptTakesOverInARunningServer(t *testing.T) {
 	site.Service(1, ".+", "metadata/wiki.xml")
 	server := site.Serve().Ready()
 
-	contains(t, site.Expect(0, "script", "eject", "file").Stdout, "scripts/file.star")
+	testkit.Contains(t, site.Expect(0, "script", "eject", "file").Stdout, "scripts/file.star")
 	testkit.Eventually(t, "the copy takes over", func() bool { return loaded(t, server, "builtin:file").Replaced })
 	wantEntity(t, server, wiki)
 
 	edited := testkit.Read(t, site.Path("scripts/file.star")) + "\ndef transform(entity):\n    return entity.setUiInfo(displayName = 'Ejected')\n"
 	site.Write("scripts/file.star", edited)
-	contains(t, server.Admin(http.MethodPost, "/admin/scripts/reload", "").Body, `"transform"`)
+	testkit.Contains(t, server.Admin(http.MethodPost, "/admin/scripts/reload", "").Body, `"transform"`)
 	testkit.Eventually(t, "the edit is live", func() bool { return strings.Contains(server.Entity(wiki).Body, "Ejected") })
 
-	contains(t, site.Expect(1, "script", "eject", "file").Stderr, "scripts/file.star is there already")
+	testkit.Contains(t, site.Expect(1, "script", "eject", "file").Stderr, "scripts/file.star is there already")
 	if testkit.Read(t, site.Path("scripts/file.star")) != edited {
 		t.Error("a second eject changed the copy")
 	}
-	must(t, os.Remove(site.Path("scripts/file.star")))
+	testkit.Must(t, os.Remove(site.Path("scripts/file.star")))
 	testkit.Eventually(t, "the built-in is back", func() bool {
 		reply := server.Entity(wiki)
 		return reply.Status == http.StatusOK && !strings.Contains(reply.Body, "Ejected")
 	})
 
 	site.Write("scripts/mdq.ts", "export const run = () => null")
-	contains(t, site.Expect(1, "script", "eject", "mdq").Stderr, "mdq.ts is there already")
-	contains(t, site.Expect(2, "script", "eject").Stderr, "name one of awss3")
-	contains(t, site.Expect(3, "script", "eject", "../mqd").Stderr, "there are awss3, couchdb")
+	testkit.Contains(t, site.Expect(1, "script", "eject", "mdq").Stderr, "mdq.ts is there already")
+	testkit.Contains(t, site.Expect(2, "script", "eject").Stderr, "name one of awss3")
+	testkit.Contains(t, site.Expect(3, "script", "eject", "../mqd").Stderr, "there are awss3, couchdb")
 }
 
 func TestRun(t *testing.T) {
@@ -114,49 +114,49 @@ def run(service, config, properties, criteria, logger):
 	}
 
 	found := run(0, "scripts/cmdb.star", wiki)
-	contains(t, found.Stdout, `Location="`+wiki+`/acs"`)
-	contains(t, found.Stderr, "S2", "info: at cmdb://live", `debug: asking for="`+wiki, `http.get("`+cmdb.URL, "config.resolver(", "neither TLS nor a signature")
-	lacks(t, found.Stderr, "s3cret", "logger.debug")
+	testkit.Contains(t, found.Stdout, `Location="`+wiki+`/acs"`)
+	testkit.Contains(t, found.Stderr, "S2", "info: at cmdb://live", `debug: asking for="`+wiki, `http.get("`+cmdb.URL, "config.resolver(", "neither TLS nor a signature")
+	testkit.Lacks(t, found.Stderr, "s3cret", "logger.debug")
 	if _, err := os.Stat(site.Path("data/cache")); err == nil {
 		t.Error("the run wrote to the server's cache")
 	}
 
-	contains(t, run(3, "scripts/cmdb.star", "urn:unknown").Stderr, `entity "urn:unknown" not found`)
-	contains(t, run(1, "scripts/cmdb.star", "urn:down").Stderr, "samlark: scripts/cmdb.star:6:13: status 502", "6 |         fail(\"status", "\n      |             ^\n", "scripts/cmdb.star:14:10: in run")
-	contains(t, run(2, "scripts/cmdb.star").Stderr, "give an ENTITY_ID")
-	contains(t, run(0, "scripts/cmdb.star", wiki, "--location", "cmdb://staging").Stderr, "stand-in", "at cmdb://staging")
-	contains(t, run(0, "scripts/cmdb.star", wiki, "--service", "S1").Stderr, "a server would not run this script for other.xml")
-	contains(t, run(3, "scripts/cmdb.star", wiki, "--service", "3").Stderr, "does not match the entityID")
-	contains(t, run(3, "scripts/cmdb.star", wiki, "--service", "S9").Stderr, "S9")
-	contains(t, run(0, "cmdb.star", wiki).Stdout, wiki)
-	contains(t, run(0, "builtin:mdq", wiki, "--location", cmdb.URL+"?id={0}").Stdout, wiki)
-	contains(t, run(2, "builtin:mdq", wiki).Stderr, "--location")
-	contains(t, run(1, "missing.star").Stderr, "missing.star: there is no such file")
+	testkit.Contains(t, run(3, "scripts/cmdb.star", "urn:unknown").Stderr, `entity "urn:unknown" not found`)
+	testkit.Contains(t, run(1, "scripts/cmdb.star", "urn:down").Stderr, "samlark: scripts/cmdb.star:6:13: status 502", "6 |         fail(\"status", "\n      |             ^\n", "scripts/cmdb.star:14:10: in run")
+	testkit.Contains(t, run(2, "scripts/cmdb.star").Stderr, "give an ENTITY_ID")
+	testkit.Contains(t, run(0, "scripts/cmdb.star", wiki, "--location", "cmdb://staging").Stderr, "stand-in", "at cmdb://staging")
+	testkit.Contains(t, run(0, "scripts/cmdb.star", wiki, "--service", "S1").Stderr, "a server would not run this script for other.xml")
+	testkit.Contains(t, run(3, "scripts/cmdb.star", wiki, "--service", "3").Stderr, "does not match the entityID")
+	testkit.Contains(t, run(3, "scripts/cmdb.star", wiki, "--service", "S9").Stderr, "S9")
+	testkit.Contains(t, run(0, "cmdb.star", wiki).Stdout, wiki)
+	testkit.Contains(t, run(0, "builtin:mdq", wiki, "--location", cmdb.URL+"?id={0}").Stdout, wiki)
+	testkit.Contains(t, run(2, "builtin:mdq", wiki).Stderr, "--location")
+	testkit.Contains(t, run(1, "missing.star").Stderr, "missing.star: there is no such file")
 }
 
 func TestRunWithNoConfig(t *testing.T) {
 	site := sitetest.New(t, "")
-	must(t, os.Remove(site.Path("samlark.yaml")))
+	testkit.Must(t, os.Remove(site.Path("samlark.yaml")))
 	site.Write("two.ts", `export const run: samlark.Run = async (_, config) =>
   ["urn:a", "urn:b"].map((entityId: string) => config.entity({ entityId, acs: "https://sp.example.org/acs" }))`)
 	if got := site.Expect(0, "script", "run", "two.ts").Stdout; got != "urn:a\nurn:b\n" {
 		t.Errorf("got %q, want both entityIDs", got)
 	}
 	site.Write("huge.js", `export const run = () => "a".repeat(2**33)`)
-	contains(t, site.Expect(1, "script", "run", "huge.js").Stderr, "huge.js passed the memory limit")
+	testkit.Contains(t, site.Expect(1, "script", "run", "huge.js").Stderr, "huge.js passed the memory limit")
 }
 
 func TestTypesKeepTheAuthorsFiles(t *testing.T) {
 	site := sitetest.New(t, "")
 	site.Write("scripts/tsconfig.json", "{}")
 	result := site.Expect(0, "script", "types")
-	contains(t, result.Stdout, "scripts/samlark.d.ts\n", "scripts/__builtins__.pyi\n")
-	contains(t, result.Stderr, "tsconfig.json has settings of your own")
-	contains(t, testkit.Read(t, site.Path("scripts/__builtins__.pyi")), "class Config", "http: _HttpModule")
+	testkit.Contains(t, result.Stdout, "scripts/samlark.d.ts\n", "scripts/__builtins__.pyi\n")
+	testkit.Contains(t, result.Stderr, "tsconfig.json has settings of your own")
+	testkit.Contains(t, testkit.Read(t, site.Path("scripts/__builtins__.pyi")), "class Config", "http: _HttpModule")
 	if got := testkit.Read(t, site.Path("scripts/tsconfig.json")); got != "{}" {
 		t.Errorf("tsconfig.json became %s", got)
 	}
-	lacks(t, site.Expect(0, "script", "list").Stdout, "samlark.d.ts")
+	testkit.Lacks(t, site.Expect(0, "script", "list").Stdout, "samlark.d.ts")
 
 	current := testkit.Read(t, site.Path("scripts/samlark.d.ts"))
 	site.Write("scripts/samlark.d.ts", current[:len(current)/2])
@@ -165,5 +165,5 @@ func TestTypesKeepTheAuthorsFiles(t *testing.T) {
 		t.Error("old stubs were not renewed")
 	}
 	site.Write("own/samlark.d.ts", "declare const mine: string")
-	contains(t, site.Expect(1, "script", "types", "own").Stderr, "samlark did not write it")
+	testkit.Contains(t, site.Expect(1, "script", "types", "own").Stderr, "samlark did not write it")
 }

@@ -20,7 +20,7 @@ const quickstartAddress = "127.0.0.1:8480"
 // copyExample lays an example in a site, with address in place of the quickstart's.
 func copyExample(t *testing.T, site *sitetest.Site, name, address string) {
 	example := os.DirFS(filepath.Join(testkit.Root(), "examples", name))
-	must(t, fs.WalkDir(example, ".", func(path string, entry fs.DirEntry, err error) error {
+	testkit.Must(t, fs.WalkDir(example, ".", func(path string, entry fs.DirEntry, err error) error {
 		if path == "data" {
 			return fs.SkipDir
 		}
@@ -52,7 +52,7 @@ var served = map[string]struct{ entityID, part string }{
 
 func TestTheExamplesPassTheirTests(t *testing.T) {
 	site := sitetest.New(t, "")
-	got := decode[report](t, site.Expect(0, "script", "test", filepath.Join(testkit.Root(), "examples"), "--json").Stdout)
+	got := testkit.Decode[report](t, site.Expect(0, "script", "test", filepath.Join(testkit.Root(), "examples"), "--json").Stdout)
 	for name := range served {
 		if !slices.ContainsFunc(got.Tests, func(verdict authoring.Verdict) bool { return strings.Contains(verdict.File, name) }) {
 			t.Errorf("%s has no tests", name)
@@ -65,7 +65,7 @@ func TestTheExamplesServe(t *testing.T) {
 	index := testkit.Read(t, filepath.Join(testkit.Root(), "docs", "scripting.md"))
 	for name, want := range served {
 		t.Run(name, func(t *testing.T) {
-			contains(t, index, "../examples/"+name)
+			testkit.Contains(t, index, "../examples/"+name)
 			server := serveExample(t, name, strings.TrimPrefix(quickstart.URL, "http://"))
 			wantEntity(t, server, want.entityID, want.part)
 			if status := server.Entity("https://nobody.example.com/saml").Status; status != http.StatusNotFound {
@@ -78,7 +78,7 @@ func TestTheExamplesServe(t *testing.T) {
 func TestAllShippedJavaScriptIsWellTyped(t *testing.T) {
 	tsc := testkit.Tool(t, "tsc")
 	site := sitetest.New(t, "")
-	must(t, os.CopyFS(site.Path("scripts"), os.DirFS(filepath.Join(testkit.Root(), "examples"))))
+	testkit.Must(t, os.CopyFS(site.Path("scripts"), os.DirFS(filepath.Join(testkit.Root(), "examples"))))
 	for _, page := range guides {
 		for _, block := range blocksOf(t, page) {
 			if extension := filepath.Ext(block.name); extension == ".js" || extension == ".ts" {
@@ -90,7 +90,7 @@ func TestAllShippedJavaScriptIsWellTyped(t *testing.T) {
 	site.Expect(0, "script", "types")
 
 	output, _ := exec.Command(tsc, "--project", site.Path("scripts"), "--strict", "--checkJs", "--noEmit", "--listFiles").CombinedOutput()
-	contains(t, string(output), "scripts/mdq.js", "scripts/tenants.test.ts", "Property 'resolvr' does not exist")
+	testkit.Contains(t, string(output), "scripts/mdq.js", "scripts/tenants.test.ts", "Property 'resolvr' does not exist")
 	if strings.Count(string(output), "error TS") != 1 {
 		t.Errorf("want no error but that in wrong.js:\n%s", output)
 	}

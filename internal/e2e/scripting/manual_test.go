@@ -20,13 +20,13 @@ var update = flag.Bool("update", false, "rewrite docs/script-reference.md")
 
 func TestTheReferenceIsCurrent(t *testing.T) {
 	cfg, err := config.Load(testkit.Write(t, filepath.Join(t.TempDir(), "samlark.yaml"), ""))
-	must(t, err)
+	testkit.Must(t, err)
 	a, err := app.Open(cfg, app.Options{})
-	must(t, err)
+	testkit.Must(t, err)
 	defer a.Close()
 	path, want := filepath.Join(testkit.Root(), "docs", "script-reference.md"), script.Reference(authoring.WithTestAPI(a.API))
 	if *update {
-		must(t, os.WriteFile(path, []byte(want), 0o644))
+		testkit.Must(t, os.WriteFile(path, []byte(want), 0o644))
 	}
 	if testkit.Read(t, path) != want {
 		t.Error("docs/script-reference.md is out of date: go test ./internal/e2e/scripting -run Reference -update")

@@ -48,7 +48,7 @@ func startEditing(t testing.TB, name string) *editor {
 func (e *editor) version(n int) string { return fmt.Sprintf(editable[e.name], n) }
 
 // save writes in place, so the file is briefly empty too.
-func (e *editor) save(content string) { must(e, os.WriteFile(e.path, []byte(content), 0o600)) }
+func (e *editor) save(content string) { testkit.Must(e, os.WriteFile(e.path, []byte(content), 0o600)) }
 
 func (e *editor) waitUntilLive(n int) {
 	testkit.Eventually(e, fmt.Sprint("version ", n, " is live"), func() bool {

@@ -132,8 +132,8 @@ func TestScriptsReachOnlyWhatIsListed(t *testing.T) {
 		{"builtin-redirect.star", fmt.Sprintf("config.resolve(%q)", listed.URL+"/moved"), "sandbox.hosts"},
 	}
 	layTraps(site, append(traps, allowed)...)
-	must(t, os.Symlink(outside, site.Path("scripts/link.xml")))
-	must(t, os.Symlink(filepath.Dir(outside), site.Path("granted/folder")))
+	testkit.Must(t, os.Symlink(outside, site.Path("scripts/link.xml")))
+	testkit.Must(t, os.Symlink(filepath.Dir(outside), site.Path("granted/folder")))
 
 	server := site.Serve().Ready()
 	wantEntity(t, server, allowed.entity("trap"))

@@ -29,12 +29,12 @@ func TestVerdicts(t *testing.T) {
 http: {credentials: [{url: %[1]q, token: s3cret}]}
 stores: {rest: {url: %[1]q, username: me, password: s3cret}}
 sandbox: {hosts: [%[2]q]}`, live.URL, live.Listener.Addr()))
-	must(t, os.CopyFS(site.Path("scripts"), os.DirFS(filepath.Join("testdata", "suite"))))
+	testkit.Must(t, os.CopyFS(site.Path("scripts"), os.DirFS(filepath.Join("testdata", "suite"))))
 	site.Service(1, ".+", "scripts/fetch.star")
 
 	output := site.Expect(1, "script", "test", "--json", "--verbose").Stdout
-	lacks(t, output, "s3cret")
-	got, files := decode[report](t, output), map[string]string{}
+	testkit.Lacks(t, output, "s3cret")
+	got, files := testkit.Decode[report](t, output), map[string]string{}
 	for _, verdict := range got.Tests {
 		files[verdict.File] = testkit.Read(t, verdict.File)
 		if verdict.Passed {
@@ -72,23 +72,23 @@ def test_found():
     assert.true(test.run("a.star", "urn:a", replies = {"https://a.example.org": "<html/>"}).found)
 `)
 	output := site.Expect(1, "script", "test").Stdout
-	contains(t, output, "ok    scripts/a_test.star  test_quiet", "FAIL  scripts/a_test.star  test_found", "scripts/a_test.star:6:",
+	testkit.Contains(t, output, "ok    scripts/a_test.star  test_quiet", "FAIL  scripts/a_test.star  test_found", "scripts/a_test.star:6:",
 		"looking", `http.get("https://a.example.org/")`, "html", "1 passed, 1 failed")
-	lacks(t, output, "unseen")
-	contains(t, site.Expect(0, "script", "test", "scripts/a.star", "--run", "quiet", "-v").Stdout, "unseen", "1 passed, 0 failed")
+	testkit.Lacks(t, output, "unseen")
+	testkit.Contains(t, site.Expect(0, "script", "test", "scripts/a.star", "--run", "quiet", "-v").Stdout, "unseen", "1 passed, 0 failed")
 }
 
 func TestNoTestsIsNotAPass(t *testing.T) {
 	site := sitetest.New(t, "sandbox: {memory: 64MiB}")
-	contains(t, site.Expect(1, "script", "test").Stderr, "no tests in", "*_test.star")
+	testkit.Contains(t, site.Expect(1, "script", "test").Stderr, "no tests in", "*_test.star")
 	site.Write("good/a_test.star", "def test_a(): pass")
-	contains(t, site.Expect(1, "script", "test", "good", "--run", "b").Stderr, "no test's name matches b")
-	contains(t, site.Expect(1, "script", "test", "good", "services").Stderr, "no tests in services")
-	contains(t, site.Expect(1, "script", "test", "nowhere").Stderr, "nowhere")
+	testkit.Contains(t, site.Expect(1, "script", "test", "good", "--run", "b").Stderr, "no test's name matches b")
+	testkit.Contains(t, site.Expect(1, "script", "test", "good", "services").Stderr, "no tests in services")
+	testkit.Contains(t, site.Expect(1, "script", "test", "nowhere").Stderr, "nowhere")
 	site.Expect(2, "script", "test", "--run", "(")
 
 	site.Write("bad/hidden.test.js", "function testHidden() {}\nexport const other = () => 1")
 	site.Write("bad/syntax.test.ts", "export function testIt( {")
 	site.Write("bad/runaway_test.star", "def test_huge(): [0]*(1<<29)\ndef test_next(): pass")
-	contains(t, site.Expect(1, "script", "test").Stdout, "export it", "bad/syntax.test.ts:1:", "passed the memory limit", "2 passed, 3 failed")
+	testkit.Contains(t, site.Expect(1, "script", "test").Stdout, "export it", "bad/syntax.test.ts:1:", "passed the memory limit", "2 passed, 3 failed")
 }

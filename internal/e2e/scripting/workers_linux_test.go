@@ -55,7 +55,7 @@ func TestNoWorkerOutlivesAKilledServer(t *testing.T) {
 	for _, pid := range workers {
 		// This handle stays with its process, even if the number is used again.
 		worker, err := os.FindProcess(pid)
-		must(t, err)
+		testkit.Must(t, err)
 		t.Cleanup(func() { _ = worker.Kill() })
 	}
 	server.Kill()

@@ -9,6 +9,7 @@ import (
 
 	"github.com/samlark/samlark/internal/samltest"
 	"github.com/samlark/samlark/internal/sitetest"
+	"github.com/samlark/samlark/internal/testkit"
 )
 
 func TestTheAPIRefusesBadRequestsAndAuditsChanges(t *testing.T) {
@@ -17,7 +18,7 @@ func TestTheAPIRefusesBadRequestsAndAuditsChanges(t *testing.T) {
 	defer rest.Close()
 	site, signer := sitetest.New(t, "log: {format: json}\nstores: {rest: {url: '"+rest.URL+"'}}"), samltest.NewSigner(t)
 	server, path, signed := site.Serve(), document("jdbc", "wiki"), signer.Sign(t, sp(wiki, "1"))
-	expect(t, server.Admin("PUT", path, "\ufeff"+encode(fields{"value": signed, "certificate": signer.CertPEM})), 201, `"signature":"valid"`)
+	sitetest.Expect(t, server.Admin("PUT", path, "\ufeff"+encode(fields{"value": signed, "certificate": signer.CertPEM})), 201, `"signature":"valid"`)
 
 	requests := []struct {
 		method, path, body string
@@ -43,19 +44,19 @@ func TestTheAPIRefusesBadRequestsAndAuditsChanges(t *testing.T) {
 		{"DELETE", document("jdbc", "other"), "", 404, "no document"},
 	}
 	for _, r := range requests {
-		if reply := decode[fields](t, expect(t, server.Admin(r.method, r.path, r.body), r.status)); len(reply) != 1 || !strings.Contains(reply["error"], r.want) {
+		if reply := testkit.Decode[fields](t, sitetest.Expect(t, server.Admin(r.method, r.path, r.body), r.status).Body); len(reply) != 1 || !strings.Contains(reply["error"], r.want) {
 			t.Errorf("%s %s %.40s: got %v, want an error with %q", r.method, r.path, r.body, reply, r.want)
 		}
 	}
-	if got := decode[fields](t, expect(t, server.Admin("GET", path, ""), 200)); got["value"] != signed || got["certificate"] != signer.CertPEM {
+	if got := testkit.Decode[fields](t, sitetest.Expect(t, server.Admin("GET", path, ""), 200).Body); got["value"] != signed || got["certificate"] != signer.CertPEM {
 		t.Errorf("the document is now %v", got)
 	}
-	expect(t, server.Admin("GET", documents("rest"), ""), 400, "cannot list")
+	sitetest.Expect(t, server.Admin("GET", documents("rest"), ""), 400, "cannot list")
 
 	server.Stop()
 	var audited, failed int
 	for line := range strings.Lines(server.Log()) {
-		if entry := decode[map[string]any](t, line); entry["msg"] == "audit" && entry["store"] != nil && entry["name"] != nil {
+		if entry := testkit.Decode[map[string]any](t, line); entry["msg"] == "audit" && entry["store"] != nil && entry["name"] != nil {
 			if audited++; entry["error"] != nil {
 				failed++
 			}
@@ -93,19 +94,19 @@ func TestTheAPICopiesSPDocumentsAndNoKeys(t *testing.T) {
 	site.Service(1, ".+", "jdbc://")
 	server := site.Serve().Ready()
 	copyWith := func(query string) sitetest.Reply { return server.Admin("POST", documents("jdbc")+"?"+query, "") }
-	expect(t, server.Admin("PUT", document("old", "wiki"), sp(wiki, "1")), 201)
-	expect(t, copyWith("from=old&dryRun=true"), 200, `"dryRun":true`, `"outcome":"copied"`)
+	sitetest.Expect(t, server.Admin("PUT", document("old", "wiki"), sp(wiki, "1")), 201)
+	sitetest.Expect(t, copyWith("from=old&dryRun=true"), 200, `"dryRun":true`, `"outcome":"copied"`)
 	for _, query := range []string{"", "from=jdbc", "from=file", "from=old&dry-run=true", "from=old&dryRun"} {
-		expect(t, copyWith(query), 400)
+		sitetest.Expect(t, copyWith(query), 400)
 	}
-	expect(t, copyWith("from=nowhere"), 404)
-	expect(t, server.Admin("GET", documents("jdbc"), ""), 200, "[]")
+	sitetest.Expect(t, copyWith("from=nowhere"), 404)
+	sitetest.Expect(t, server.Admin("GET", documents("jdbc"), ""), 200, "[]")
 
-	expect(t, copyWith("from=old"), 200, `"outcome":"copied"`)
-	expect(t, server.Entity(wiki), 200, "org/1")
-	expect(t, server.Admin("PUT", document("old", "wiki"), sp(wiki, "2")), 200)
-	expect(t, copyWith("from=old"), 409, `"error"`, `"outcome":"differs"`)
-	expect(t, copyWith("from=old&force=true"), 200, `"outcome":"replaced"`)
-	expect(t, server.Entity(wiki), 200, "org/2")
-	contains(t, site.Expect(0, "store", "copy", "--from", "old", "--to", "jdbc", "--dry-run").Stdout, "copied    idp   CAS", "1 unchanged")
+	sitetest.Expect(t, copyWith("from=old"), 200, `"outcome":"copied"`)
+	sitetest.Expect(t, server.Entity(wiki), 200, "org/1")
+	sitetest.Expect(t, server.Admin("PUT", document("old", "wiki"), sp(wiki, "2")), 200)
+	sitetest.Expect(t, copyWith("from=old"), 409, `"error"`, `"outcome":"differs"`)
+	sitetest.Expect(t, copyWith("from=old&force=true"), 200, `"outcome":"replaced"`)
+	sitetest.Expect(t, server.Entity(wiki), 200, "org/2")
+	testkit.Contains(t, site.Expect(0, "store", "copy", "--from", "old", "--to", "jdbc", "--dry-run").Stdout, "copied    idp   CAS", "1 unchanged")
 }

@@ -42,22 +42,22 @@ func TestCopyCarriesEverythingThroughThreeStores(t *testing.T) {
 		return site.Expect(0, append([]string{"store", "copy", "--from", from, "--to", to}, more...)...).Stdout
 	}
 
-	contains(t, copyTo("file", "jdbc"), "idp   CAS", "idp   S1-1", "aside CAS/")
-	contains(t, copyTo("jdbc", "pg", "--dry-run"), "copied    sp    wiki", "dry run")
+	testkit.Contains(t, copyTo("file", "jdbc"), "idp   CAS", "idp   S1-1", "aside CAS/")
+	testkit.Contains(t, copyTo("jdbc", "pg", "--dry-run"), "copied    sp    wiki", "dry run")
 	if got := list(t, site, "pg"); len(got) != 0 {
 		t.Fatalf("a dry run wrote %v", got)
 	}
-	lacks(t, copyTo("jdbc", "pg", "--only", "idp"), "wiki")
-	contains(t, copyTo("jdbc", "pg"), "2 copied")
+	testkit.Lacks(t, copyTo("jdbc", "pg", "--only", "idp"), "wiki")
+	testkit.Contains(t, copyTo("jdbc", "pg"), "2 copied")
 	copyTo("pg", "git")
-	contains(t, copyTo("pg", "git"), "0 copied")
+	testkit.Contains(t, copyTo("pg", "git"), "0 copied")
 	if got, want := list(t, site, "git"), list(t, site, "jdbc"); len(got) != 2 || !reflect.DeepEqual(got, want) {
 		t.Errorf("git has %v, want %v", got, want)
 	}
-	contains(t, site.Expect(0, "resolve", wiki, "--explain").Stderr, "signature valid")
+	testkit.Contains(t, site.Expect(0, "resolve", wiki, "--explain").Stderr, "signature valid")
 	history := testservers.Git(t, bare, "log", "-p", "--all")
-	contains(t, history, "idp-signing.key")
-	lacks(t, history, "PRIVATE KEY")
+	testkit.Contains(t, history, "idp-signing.key")
+	testkit.Lacks(t, history, "PRIVATE KEY")
 
 	// Another site takes the keys from git, and finishes the rollover with them.
 	other := sitetest.New(t, config+"}")
@@ -83,12 +83,12 @@ func TestCopyReplacesOnlyWithForce(t *testing.T) {
 	server := site.Serve().Ready()
 
 	result := site.Expect(1, "store", "copy", "--from", "old", "--to", "jdbc")
-	contains(t, result.Stdout+result.Stderr, "differs   sp    wiki", "differs   idp   CAS", "--force")
-	expect(t, server.Entity(wiki), 200, "org/2")
-	lacks(t, expect(t, server.Get("/idp/metadata"), 200), strings.TrimSpace(first))
-	contains(t, site.Expect(0, "store", "copy", "--from", "old", "--to", "jdbc", "--force", "--json").Stdout, "kept as backup-")
-	expect(t, server.Entity(wiki), 200, "org/1")
-	expect(t, server.Get("/idp/metadata"), 200, strings.TrimSpace(first))
+	testkit.Contains(t, result.Stdout+result.Stderr, "differs   sp    wiki", "differs   idp   CAS", "--force")
+	sitetest.Expect(t, server.Entity(wiki), 200, "org/2")
+	testkit.Lacks(t, sitetest.Expect(t, server.Get("/idp/metadata"), 200).Body, strings.TrimSpace(first))
+	testkit.Contains(t, site.Expect(0, "store", "copy", "--from", "old", "--to", "jdbc", "--force", "--json").Stdout, "kept as backup-")
+	sitetest.Expect(t, server.Entity(wiki), 200, "org/1")
+	sitetest.Expect(t, server.Get("/idp/metadata"), 200, strings.TrimSpace(first))
 
 	for _, args := range [][]string{{"--from", "old"}, {"--from", "old", "--to", "old"}, {"--from", "old", "--to", "git"}, {"--from", "old", "--to", "jdbc", "--only", "keys"}} {
 		site.Expect(2, append([]string{"store", "copy"}, args...)...)
@@ -117,7 +117,7 @@ func TestAnInterruptedCopyGoesOn(t *testing.T) {
 	site := sitetest.New(t, fmt.Sprintf("stores: {git: {url: %q}}", front.URL+target.Path))
 	server := site.Serve()
 	for i := range total {
-		expect(t, server.Admin("PUT", document("jdbc", fmt.Sprint("sp", i)), sp(fmt.Sprint("urn:sp:", i), "1")), 201)
+		sitetest.Expect(t, server.Admin("PUT", document("jdbc", fmt.Sprint("sp", i)), sp(fmt.Sprint("urn:sp:", i), "1")), 201)
 	}
 
 	for round, signal := range []os.Signal{os.Interrupt, os.Kill} {
@@ -134,12 +134,12 @@ func TestAnInterruptedCopyGoesOn(t *testing.T) {
 		} else if cmd.Wait() == nil {
 			t.Error("an interrupted copy succeeded")
 		} else if signal == os.Interrupt {
-			contains(t, stderr.String(), "run it again", "has been told")
+			testkit.Contains(t, stderr.String(), "run it again", "has been told")
 		}
 	}
 	allowed.Store(total)
-	contains(t, site.Expect(0, "store", "copy", "--from", "jdbc", "--to", "git").Stdout, "4 copied, 4 unchanged.")
-	contains(t, site.Expect(0, "store", "copy", "--from", "jdbc", "--to", "git").Stdout, "0 copied, 8 unchanged.")
+	testkit.Contains(t, site.Expect(0, "store", "copy", "--from", "jdbc", "--to", "git").Stdout, "4 copied, 4 unchanged.")
+	testkit.Contains(t, site.Expect(0, "store", "copy", "--from", "jdbc", "--to", "git").Stdout, "0 copied, 8 unchanged.")
 	if commits := strings.TrimSpace(testservers.Git(t, bare, "rev-list", "--count", "main")); commits != fmt.Sprint(total) {
 		t.Errorf("%s commits for %d documents", commits, total)
 	}
@@ -166,5 +166,5 @@ func TestTheManualsCommands(t *testing.T) {
 			t.Fatalf("%v:\n%s\n%s", err, block[1], printed)
 		}
 	}
-	contains(t, string(output), "signature valid", `Removed "wiki"`, `"replaced":false`, "dry run", "copied    sp    hr")
+	testkit.Contains(t, string(output), "signature valid", `Removed "wiki"`, `"replaced":false`, "dry run", "copied    sp    hr")
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/samlark/samlark/internal/samltest"
 	"github.com/samlark/samlark/internal/sitetest"
+	"github.com/samlark/samlark/internal/testkit"
 	"github.com/samlark/samlark/internal/testservers"
 )
 
@@ -19,39 +20,6 @@ const (
 
 func sp(entityID, version string) string {
 	return samltest.SP(entityID, "https://example.org/"+version)
-}
-
-func contains(t *testing.T, text string, wants ...string) {
-	t.Helper()
-	for _, want := range wants {
-		if !strings.Contains(text, want) {
-			t.Errorf("no %q in:\n%.2000s", want, text)
-		}
-	}
-}
-
-func lacks(t *testing.T, text, unwanted string) {
-	t.Helper()
-	if strings.Contains(text, unwanted) {
-		t.Errorf("%q is in:\n%.2000s", unwanted, text)
-	}
-}
-
-func expect(t *testing.T, reply sitetest.Reply, status int, wants ...string) string {
-	t.Helper()
-	if reply.Status != status {
-		t.Fatalf("got status %d, want %d: %.500s", reply.Status, status, reply.Body)
-	}
-	contains(t, reply.Body, wants...)
-	return reply.Body
-}
-
-func decode[T any](t *testing.T, text string) (value T) {
-	t.Helper()
-	if err := json.Unmarshal([]byte(text), &value); err != nil {
-		t.Fatalf("%v: %.500s", err, text)
-	}
-	return value
 }
 
 type fields = map[string]string
@@ -68,7 +36,7 @@ type summary struct {
 
 func list(t *testing.T, site *sitetest.Site, store string) []summary {
 	t.Helper()
-	return decode[[]summary](t, site.Expect(0, "metadata", "list", "--store", store, "--json").Stdout)
+	return testkit.Decode[[]summary](t, site.Expect(0, "metadata", "list", "--store", store, "--json").Stdout)
 }
 
 func documents(store string) string { return "/admin/stores/" + store + "/documents" }

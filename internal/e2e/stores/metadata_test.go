@@ -29,33 +29,33 @@ func TestEveryStoreServesAChangeAtOnce(t *testing.T) {
 				t.Helper()
 				return site.Expect(code, slices.Concat([]string{"metadata"}, args, []string{"--store", b.store})...)
 			}
-			contains(t, metadata(0, "put", site.Write("wiki.xml", sp(wiki, "1"))).Stderr, "No server was told")
+			testkit.Contains(t, metadata(0, "put", site.Write("wiki.xml", sp(wiki, "1"))).Stderr, "No server was told")
 			server := site.Serve().Ready()
-			expect(t, server.Entity(wiki), 200, "org/1")
+			sitetest.Expect(t, server.Entity(wiki), 200, "org/1")
 
 			signed := signer.Sign(t, sp(wiki, "2"))
 			result := metadata(0, "put", site.Write("wiki.xml", signed), "--cert", site.Write("wiki.pem", signer.CertPEM))
-			contains(t, result.Stdout+result.Stderr, `Replaced "wiki"`, "signature valid", "has been told")
-			expect(t, server.Entity(wiki), 200, "org/2")
+			testkit.Contains(t, result.Stdout+result.Stderr, `Replaced "wiki"`, "signature valid", "has been told")
+			sitetest.Expect(t, server.Entity(wiki), 200, "org/2")
 			if got := metadata(0, "get", "wiki").Stdout; got != signed {
 				t.Errorf("get changed the document:\n%s", got)
 			}
 
-			expect(t, server.Entity(hr), 404)
-			expect(t, server.Admin("PUT", document(b.store, "hr"), sp(hr, "1")), 201, hr)
-			expect(t, server.Entity(hr), 200, "org/1")
-			expect(t, server.Admin("PUT", document(b.store, "hr"), sp(hr, "2")), 200, `"replaced":true`)
-			expect(t, server.Entity(hr), 200, "org/2")
+			sitetest.Expect(t, server.Entity(hr), 404)
+			sitetest.Expect(t, server.Admin("PUT", document(b.store, "hr"), sp(hr, "1")), 201, hr)
+			sitetest.Expect(t, server.Entity(hr), 200, "org/1")
+			sitetest.Expect(t, server.Admin("PUT", document(b.store, "hr"), sp(hr, "2")), 200, `"replaced":true`)
+			sitetest.Expect(t, server.Entity(hr), 200, "org/2")
 			if got := list(t, site, b.store); len(got) != 2 || got[0].EntityIDs[0] != hr || got[1].Signature != "valid" {
 				t.Errorf("the list is %+v", got)
 			}
 
 			metadata(0, "rm", "hr")
-			expect(t, server.Entity(hr), 404)
+			sitetest.Expect(t, server.Entity(hr), 404)
 			metadata(3, "rm", "hr")
-			expect(t, server.Admin("DELETE", document(b.store, "wiki"), ""), 204)
-			expect(t, server.Entity(wiki), 404)
-			contains(t, metadata(3, "get", "wiki").Stderr, `no document named "wiki"`)
+			sitetest.Expect(t, server.Admin("DELETE", document(b.store, "wiki"), ""), 204)
+			sitetest.Expect(t, server.Entity(wiki), 404)
+			testkit.Contains(t, metadata(3, "get", "wiki").Stderr, `no document named "wiki"`)
 
 			oddNamesStayData(t, server, b.store)
 		})
@@ -69,23 +69,23 @@ func oddNamesStayData(t *testing.T, server *sitetest.Server, store string) {
 		entityID := fmt.Sprint("urn:odd:", i)
 		reply := server.Admin("PUT", document(store, name), sp(entityID, "1"))
 		if reply.Status == 400 && (store == "git" || store == "awss3") && strings.ContainsAny(name, `/."?`) {
-			contains(t, reply.Body, "unusable name")
+			testkit.Contains(t, reply.Body, "unusable name")
 			continue
 		}
-		expect(t, reply, 201)
-		expect(t, server.Admin("GET", document(store, name), ""), 200, entityID)
-		expect(t, server.Entity(entityID), 200)
+		sitetest.Expect(t, reply, 201)
+		sitetest.Expect(t, server.Admin("GET", document(store, name), ""), 200, entityID)
+		sitetest.Expect(t, server.Entity(entityID), 200)
 		kept = append(kept, name)
 	}
 	var listed []string
-	for _, each := range decode[[]summary](t, expect(t, server.Admin("GET", documents(store), ""), 200)) {
+	for _, each := range testkit.Decode[[]summary](t, sitetest.Expect(t, server.Admin("GET", documents(store), ""), 200).Body) {
 		listed = append(listed, each.Name)
-		expect(t, server.Admin("DELETE", document(store, each.Name), ""), 204)
+		sitetest.Expect(t, server.Admin("DELETE", document(store, each.Name), ""), 204)
 	}
 	if slices.Sort(kept); !slices.Equal(listed, kept) {
 		t.Errorf("got names %q, want %q", listed, kept)
 	}
-	expect(t, server.Admin("GET", documents(store), ""), 200, "[]")
+	sitetest.Expect(t, server.Admin("GET", documents(store), ""), 200, "[]")
 }
 
 func TestPutVerifiesFirst(t *testing.T) {
@@ -113,12 +113,12 @@ func TestPutVerifiesFirst(t *testing.T) {
 		if c.certificate != "" {
 			args = append(args, "--cert", c.certificate)
 		}
-		contains(t, site.Expect(1, args...).Stderr, want)
+		testkit.Contains(t, site.Expect(1, args...).Stderr, want)
 	}
 	site.Expect(1, "metadata", "put", "wiki.xml", "--cert", "")
 	site.Expect(1, "metadata", "put", "wiki.xml", "--name", "")
 	site.Expect(1, "metadata", "put", "absent.xml")
-	if got := decode[fields](t, site.Expect(0, "metadata", "get", "wiki", "--json").Stdout); got["value"] != good || got["certificate"] != signer.CertPEM {
+	if got := testkit.Decode[fields](t, site.Expect(0, "metadata", "get", "wiki", "--json").Stdout); got["value"] != good || got["certificate"] != signer.CertPEM {
 		t.Errorf("the stored document is now %v", got)
 	}
 }
@@ -129,11 +129,11 @@ func TestOnlyThePublicPartOfACertificateIsStored(t *testing.T) {
 	site.Write("wiki.xml", signer.Sign(t, sp(wiki, "1")))
 	for _, form := range []string{"Bag Attributes\n" + signer.KeyPEM + signer.CertPEM, string(signer.Cert.Raw), base64.StdEncoding.EncodeToString(signer.Cert.Raw)} {
 		site.Expect(0, "metadata", "put", "wiki.xml", "--cert", site.Write("wiki.crt", form))
-		if got := decode[fields](t, site.Expect(0, "metadata", "get", "wiki", "--json").Stdout)["certificate"]; got != signer.CertPEM {
+		if got := testkit.Decode[fields](t, site.Expect(0, "metadata", "get", "wiki", "--json").Stdout)["certificate"]; got != signer.CertPEM {
 			t.Errorf("stored %q", got)
 		}
 	}
-	contains(t, site.Expect(0, "metadata", "put", "wiki.xml").Stderr, "had a certificate; this one has none")
+	testkit.Contains(t, site.Expect(0, "metadata", "put", "wiki.xml").Stderr, "had a certificate; this one has none")
 }
 
 func TestPutTakesURLsInputAndOtherEncodings(t *testing.T) {
@@ -149,38 +149,38 @@ func TestPutTakesURLsInputAndOtherEncodings(t *testing.T) {
 	site := sitetest.New(t, "")
 	site.Service(1, ".+", "jdbc://")
 	result := site.Expect(0, "metadata", "put", origin.URL+"/metadata")
-	contains(t, result.Stdout+result.Stderr, `Stored "127.0.0.1"`, "neither TLS nor a checked signature")
-	contains(t, site.Expect(0, "resolve", wiki).Stdout, "org/fetched")
+	testkit.Contains(t, result.Stdout+result.Stderr, `Stored "127.0.0.1"`, "neither TLS nor a checked signature")
+	testkit.Contains(t, site.Expect(0, "resolve", wiki).Stdout, "org/fetched")
 	failure := site.Expect(1, "metadata", "put", strings.Replace(origin.URL, "//", "//me:hunter2@", 1)+"/gone?token=hunter2").Stderr
-	contains(t, failure, "404")
-	lacks(t, failure, "hunter2")
+	testkit.Contains(t, failure, "404")
+	testkit.Lacks(t, failure, "hunter2")
 
-	contains(t, site.Expect(2, "metadata", "put", "-").Stderr, "--name")
+	testkit.Contains(t, site.Expect(2, "metadata", "put", "-").Stderr, "--name")
 	latin1 := `<?xml version="1.0" encoding="ISO-8859-1"?>` + strings.Replace(sp(hr, "cafe"), "cafe", "caf\xe9", 1)
 	put := site.Command("metadata", "put", "-", "--name", "hr")
 	put.Stdin = strings.NewReader(base64.StdEncoding.EncodeToString([]byte(latin1)))
 	if output, err := put.CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, output)
 	}
-	contains(t, site.Expect(0, "resolve", hr).Stdout, "café")
+	testkit.Contains(t, site.Expect(0, "resolve", hr).Stdout, "café")
 	if got := site.Expect(0, "metadata", "get", "hr").Stdout; got != latin1 {
 		t.Errorf("got %q", got)
 	}
 
 	server := site.Serve()
-	expect(t, server.Admin("PUT", document("jdbc", "again"), encode(fields{"url": origin.URL + "/metadata"})), 201, wiki, "neither TLS")
-	expect(t, server.Admin("PUT", document("jdbc", "again"), encode(fields{"url": origin.URL + "/gone"})), 503, "404")
-	expect(t, server.Admin("PUT", document("jdbc", "hr"), expect(t, server.Admin("GET", document("jdbc", "hr"), ""), 200)), 200)
-	expect(t, server.Entity(hr), 200, "café")
+	sitetest.Expect(t, server.Admin("PUT", document("jdbc", "again"), encode(fields{"url": origin.URL + "/metadata"})), 201, wiki, "neither TLS")
+	sitetest.Expect(t, server.Admin("PUT", document("jdbc", "again"), encode(fields{"url": origin.URL + "/gone"})), 503, "404")
+	sitetest.Expect(t, server.Admin("PUT", document("jdbc", "hr"), sitetest.Expect(t, server.Admin("GET", document("jdbc", "hr"), ""), 200).Body), 200)
+	sitetest.Expect(t, server.Entity(hr), 200, "café")
 }
 
 func TestAGuessedNameReplacesNoOtherPartner(t *testing.T) {
 	t.Parallel()
 	site := sitetest.New(t, "")
 	site.Expect(0, "metadata", "put", site.Write("wiki/metadata.xml", sp(wiki, "1")))
-	contains(t, site.Expect(1, "metadata", "put", site.Write("hr/metadata.xml", sp(hr, "1"))).Stderr, "taken by a document about "+wiki, "--name")
-	contains(t, site.Expect(0, "metadata", "get", "metadata").Stdout, wiki)
-	contains(t, site.Expect(0, "metadata", "put", "hr/metadata.xml", "--name", "metadata").Stderr, "no longer holds "+wiki)
+	testkit.Contains(t, site.Expect(1, "metadata", "put", site.Write("hr/metadata.xml", sp(hr, "1"))).Stderr, "taken by a document about "+wiki, "--name")
+	testkit.Contains(t, site.Expect(0, "metadata", "get", "metadata").Stdout, wiki)
+	testkit.Contains(t, site.Expect(0, "metadata", "put", "hr/metadata.xml", "--name", "metadata").Stderr, "no longer holds "+wiki)
 }
 
 func TestListNamesTheBadDocuments(t *testing.T) {
@@ -205,10 +205,10 @@ func TestListNamesTheBadDocuments(t *testing.T) {
 			t.Errorf("no row %q in:\n%s", row, result.Stdout)
 		}
 	}
-	contains(t, result.Stderr, "bad: corrupt:1:", "changed after it was signed", "expired", `twin: "good" holds `+wiki)
-	contains(t, site.Expect(0, "metadata", "get", "corrupt", "--store", "git").Stdout, "<EntityDescriptor")
+	testkit.Contains(t, result.Stderr, "bad: corrupt:1:", "changed after it was signed", "expired", `twin: "good" holds `+wiki)
+	testkit.Contains(t, site.Expect(0, "metadata", "get", "corrupt", "--store", "git").Stdout, "<EntityDescriptor")
 	shown := result.Stderr + site.Expect(0, "metadata", "get", "leaky", "--store", "git", "--json").Stdout + site.Expect(1, "metadata", "get", "key", "--store", "git").Stdout
-	lacks(t, shown, strings.Split(signer.KeyPEM, "\n")[1])
+	testkit.Lacks(t, shown, strings.Split(signer.KeyPEM, "\n")[1])
 }
 
 func TestAFailingStoreIsAnErrorWithoutItsPassword(t *testing.T) {
@@ -227,18 +227,18 @@ func TestAFailingStoreIsAnErrorWithoutItsPassword(t *testing.T) {
 			{"metadata", "put", "wiki.xml", "--store"}, {"store", "copy", "--from", "local", "--to"}, {"store", "copy", "--to", "local", "--from"},
 		} {
 			result := site.Expect(1, append(args, store)...)
-			contains(t, result.Stderr, store)
-			lacks(t, result.Stdout+result.Stderr, password)
+			testkit.Contains(t, result.Stderr, store)
+			testkit.Lacks(t, result.Stdout+result.Stderr, password)
 		}
 		for _, method := range []string{"GET", "PUT", "DELETE"} {
-			lacks(t, expect(t, server.Admin(method, document(store, "wiki"), sp(wiki, "1")), 503, `{"error":`), password)
+			testkit.Lacks(t, sitetest.Expect(t, server.Admin(method, document(store, "wiki"), sp(wiki, "1")), 503, `{"error":`).Body, password)
 		}
 	}
 	check("jdbc")
 	check("git")
 	database.Stop()
 	check("jdbc")
-	lacks(t, server.Log(), password)
-	lacks(t, site.Expect(2, "metadata", "list", "--store", wrong).Stderr, password)
-	contains(t, site.Expect(2, "metadata", "list").Stderr, "git, jdbc, local")
+	testkit.Lacks(t, server.Log(), password)
+	testkit.Lacks(t, site.Expect(2, "metadata", "list", "--store", wrong).Stderr, password)
+	testkit.Contains(t, site.Expect(2, "metadata", "list").Stderr, "git, jdbc, local")
 }
