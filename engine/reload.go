@@ -207,6 +207,9 @@ func (e *Engine) reloadServices() {
 		s.retire(successors[s.copies.dir], slices.ContainsFunc(next.sources, func(other *source) bool { return other.service.ID == s.service.ID }))
 	}
 	e.catalog.Store(next)
+	if len(retired) > 0 {
+		e.forgetRetired(next.sources)
+	}
 
 	for _, problem := range next.Problems() {
 		if first || !slices.Contains(old.Problems(), problem) {
@@ -216,6 +219,19 @@ func (e *Engine) reloadServices() {
 	}
 	if !first && len(successors)+len(retired) > 0 {
 		e.log.Info("services reloaded", "services", len(next.sources))
+	}
+}
+
+// forgetRetired frees the hot entities of all other sources, which weigh little but keep their definitions alive.
+func (e *Engine) forgetRetired(current []*source) {
+	ids := map[uint64]bool{}
+	for _, s := range current {
+		ids[s.id] = true
+	}
+	for key := range e.hot.Keys() {
+		if !ids[key.source] {
+			e.hot.Invalidate(key)
+		}
 	}
 }
 

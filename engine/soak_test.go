@@ -37,11 +37,18 @@ func TestChurnLeavesNothingBehind(t *testing.T) {
 			f.wantSoon(entityID, mark)
 		}
 	}
-	testkit.Eventually(t, "one feed and one entity are left, in memory and on disk", func() bool {
+	var left string
+	defer func() { t.Log("left:", left) }()
+	testkit.Eventually(t, "one feed and one entity are left", func() bool {
 		runtime.GC()
 		f.sweep(0)
 		f.documents.mu.Lock()
 		defer f.documents.mu.Unlock()
-		return len(f.documents.live) == 2 && len(f.files("documents/*")) == 2 && len(f.files("services/*/*")) == 3 && f.slots.EstimatedSize() == 2
+		left = fmt.Sprintf("%d documents, %d files, %d copies, %d slots",
+			len(f.documents.live), len(f.files("documents/*")), len(f.files("services/*/*")), f.slots.EstimatedSize())
+		return left == "2 documents, 2 files, 3 copies, 2 slots"
 	})
+	if hot := f.hot.EstimatedSize(); hot > 10 {
+		t.Errorf("%d hot entities are left", hot)
+	}
 }

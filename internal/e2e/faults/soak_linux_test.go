@@ -96,12 +96,14 @@ func TestSoak(t *testing.T) {
 		measure()
 	}
 	// Between them lie 36 rounds or more, so a leak of one goroutine, descriptor or index in each would show.
-	// Entities of a service's earlier definitions may fill the hot cache, in a long soak.
 	last := measure()
-	if last.goroutines > first.goroutines+20 || last.descriptors > first.descriptors+20 || last.heap > first.heap+8<<20+8<<10*float64(version.Load()) {
+	if last.goroutines > first.goroutines+20 || last.descriptors > first.descriptors+20 || last.heap > first.heap+8<<20 {
 		t.Errorf("usage grew from %+v to %+v", first, last)
 	}
 
+	if *soak < sweptWithin {
+		return // No sweep has been due. The engine's own tests call for one.
+	}
 	old := 0
 	_ = filepath.WalkDir(f.Path("data/cache"), func(_ string, entry fs.DirEntry, _ error) error {
 		if info, err := entry.Info(); err == nil && !entry.IsDir() && time.Since(info.ModTime()) > sweptWithin {
