@@ -26,6 +26,10 @@ func (e *Engine) resolve(ctx context.Context, identifier string, only *registry.
 	if err != nil {
 		return Entity{}, err
 	}
+	// A folder that is misspelt or not mounted says nothing about any entity.
+	if problems := l.catalog.Problems(); len(l.catalog.sources) == 0 && len(problems) > 0 {
+		return Entity{}, couldNotResolve(identifier, []error{fmt.Errorf("no service could be read: %w", &problems[0])})
+	}
 	if sum, ok := ParseHash(identifier); ok {
 		if identifier, err = l.entityIDOf(sum); err != nil {
 			return Entity{}, err
@@ -77,17 +81,22 @@ func (l lookup) sources() []*source {
 func (l lookup) entity(entityID string) (Entity, error) {
 	var failures []error
 	matched := false
+	unread := l.catalog.Unread(entityID)
+	if unread != nil && l.only == nil {
+		l.explain.addf("service", "a definition for this entity cannot be read, and no pattern may stand in: %v", unread)
+		failures = append(failures, unread)
+	}
 	for _, service := range l.catalog.Match(entityID) {
 		s := l.catalog.byService[service]
 		if errors.Is(service.Fault, registry.ErrMatchTimeout) {
 			// Nobody knows whether this service was to answer or refuse, so no later one may.
 			return Entity{}, couldNotResolve(entityID, append(failures, inService(service, service.Fault)))
 		}
-		if l.only != nil && s != l.only {
+		pinned := service.PinnedTo(entityID)
+		if pick(l.only != nil, s != l.only, unread != nil && !pinned) {
 			continue
 		}
 		matched = true
-		pinned := service.PinnedTo(entityID)
 		if l.explain != nil {
 			l.explain.addf("service", "%s matches by serviceId %s (%s)", Label(service), service.ServiceID, pick(pinned, "pinned", "a pattern"))
 		}

@@ -197,3 +197,32 @@ func TestAListingSaysWhenAFeedIsMissingFromIt(t *testing.T) {
 	wantCount(t, "entities", listed, 1)
 	wantCount(t, "errors", failed, 1)
 }
+
+func TestNoPatternStandsInForADefinitionThatCannotBeParsed(t *testing.T) {
+	for name, content := range map[string]string{
+		"latin1.json": "{\"@class\": \"org.apereo.cas.support.saml.services.SamlRegisteredService\", \"name\": \"Z\xfcrich\", \"serviceId\": \"" + alpha + "\"}",
+		"cut.json":    `{"serviceId" : "^https://alpha\\.example\\.org/sp$", "metadataLocation": "own.xml", "id": [`,
+		"tab.yml":     "--- !<org.apereo.cas.support.saml.services.SamlRegisteredService>\nserviceId: " + alpha + "\naccessStrategy:\n\tenabled: false\n",
+	} {
+		t.Run(name, func(t *testing.T) {
+			f := newFixture(t)
+			f.write("services/"+name, content)
+			f.write("feed.xml", feed(sp(alpha, "feed"), sp(beta, "feed")))
+			f.service(2, ".+", "feed.xml")
+			f.open().wantFailure(alpha, name)
+			f.wantFailure(hashOf(alpha), name)
+			f.want(beta, "feed")
+			f.wantNotFound(gamma)
+
+			f.service(1, alpha, "feed.xml")
+			f.open().want(alpha, "feed")
+		})
+	}
+}
+
+func TestAMissingServicesFolderIsNotAnAbsence(t *testing.T) {
+	f := newFixture(t).open()
+	f.wantFailure(alpha, "no service could be read")
+	f.write("services/README", "")
+	f.open().wantNotFound(alpha)
+}

@@ -21,6 +21,8 @@ type loadedFile struct {
 	source [sha256.Size]byte
 	// fallback is whether service is good enough to outlast a broken edit.
 	fallback bool
+	// pinned is the entityID that a file which gave no service seems to be for.
+	pinned string
 }
 
 // Load reads every .json, .yml and .yaml file in and below dir. It never fails:
@@ -154,7 +156,7 @@ func (l *loader) load(path string, content []byte) *loadedFile {
 		problem.Message += keptNote
 		return &loadedFile{service: old.service, problems: []Problem{problem}, source: old.source, fallback: true}
 	case broken != nil && service == nil:
-		return &loadedFile{problems: []Problem{*broken}}
+		return &loadedFile{problems: []Problem{*broken}, pinned: salvagePinned(content)}
 	case service == nil:
 		return &loadedFile{}
 	case unchanged && reflect.DeepEqual(service.Fields, old.service.Fields):

@@ -25,13 +25,14 @@ type Registry struct {
 	// byName has names and serviceIds in lower case.
 	byName map[string]*Service
 	bySHA1 map[[sha1.Size]byte]string
+	unread map[string]error
 	index  *index
 	memo   *memo
 }
 
 func newRegistry(files map[string]*loadedFile, problems []Problem) *Registry {
 	r := &Registry{
-		files: files, problems: problems, memo: newMemo(),
+		files: files, problems: problems, memo: newMemo(), unread: map[string]error{},
 		byID: map[int64]*Service{}, byName: map[string]*Service{}, bySHA1: map[[sha1.Size]byte]string{},
 	}
 	var all []*Service
@@ -39,6 +40,9 @@ func newRegistry(files map[string]*loadedFile, problems []Problem) *Registry {
 		r.problems = append(r.problems, file.problems...)
 		if file.service != nil {
 			all = append(all, file.service)
+		}
+		if file.pinned != "" {
+			r.unread[file.pinned], r.bySHA1[sha1.Sum([]byte(file.pinned))] = &file.problems[0], file.pinned
 		}
 	}
 	slices.SortFunc(all, compareServices)
