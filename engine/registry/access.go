@@ -34,7 +34,10 @@ func (a *access) refusal(now time.Time) string {
 	return reason
 }
 
+var accessFields = []string{"enabled", "startingDateTime", "endingDateTime"}
+
 func readAccess(strategy object) access {
+	strategy.checkSpelling(strategy, accessFields...)
 	zone := time.UTC
 	if name := strategy.text("zoneId", ""); name != "" {
 		var err error

@@ -67,15 +67,20 @@ func (o object) text(key, fallback string) string {
 	return text
 }
 
+var (
+	trueWords  = []string{"true", "yes", "on", "1"}
+	falseWords = []string{"false", "no", "off", "0"}
+)
+
 func (o object) boolean(key string, fallback bool) bool {
 	const want = "true or false"
 	text, _ := o.given(key, want)
 	result := fallback
-	switch strings.ToLower(text) {
-	case "", "undefined":
-	case "true", "yes", "on", "1":
+	switch text = strings.ToLower(text); {
+	case text == "" || text == "undefined":
+	case slices.Contains(trueWords, text):
 		result = true
-	case "false", "no", "off", "0":
+	case slices.Contains(falseWords, text):
 		result = false
 	default:
 		o.wrong(key, want)

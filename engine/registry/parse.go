@@ -143,13 +143,12 @@ func (r *reader) read(root object) {
 	r.readCriteria(root)
 
 	strategy, policy := root.child("accessStrategy"), root.child("expirationPolicy")
-	r.checkSpelling(strategy, "enabled")
 	r.checkSpelling(policy, "expirationDate")
-	if enabled, _ := scalarText(root.values["enabled"]); strings.EqualFold(enabled, "false") {
-		r.fault("enabled", "means nothing here", "move it into accessStrategy")
+	for _, o := range []object{root, policy} {
+		r.checkPlace(o, "accessStrategy", accessFields...)
 	}
-	if root.values["expirationDate"] != nil {
-		r.fault("expirationDate", "means nothing here", "move it into expirationPolicy")
+	for _, o := range []object{root, strategy} {
+		r.checkPlace(o, "expirationPolicy", "expirationDate")
 	}
 	s.access = readAccess(strategy)
 	s.expires = policy.instant("expirationDate", time.Local)
@@ -162,7 +161,7 @@ func (r *reader) read(root object) {
 // safeguards are the fields whose absence lets more through.
 var safeguards = []string{
 	"metadataSignatureLocation", "metadataMaxValidity", "validateMetadataCertificates", "metadataCriteriaDirection",
-	"metadataCriteriaPattern", "metadataCriteriaEntityAttributes", "accessStrategy", "expirationPolicy",
+	"metadataCriteriaPattern", "metadataCriteriaEntityAttributes", "accessStrategy", "expirationPolicy", "matchingStrategy",
 }
 
 // checkSpelling catches a safeguard that would be ignored as an unknown field.
@@ -170,6 +169,15 @@ func (r *reader) checkSpelling(o object, names ...string) {
 	for _, key := range o.keys() {
 		if meant := suggest.Closest(key, names); meant != "" && meant != key && o.values[meant] == nil {
 			r.fault(join(o.path, key), "unknown field", "did you mean "+meant+"?")
+		}
+	}
+}
+
+// checkPlace catches a safeguard that belongs in another object. One that forbids nothing may stay.
+func (r *reader) checkPlace(o object, home string, names ...string) {
+	for _, name := range names {
+		if text, _ := scalarText(o.values[name]); text != "" && !slices.Contains(trueWords, strings.ToLower(text)) {
+			r.fault(join(o.path, name), "means nothing here", "move it into "+home)
 		}
 	}
 }

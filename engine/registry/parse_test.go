@@ -252,6 +252,13 @@ func TestDroppedSafeguardsAreFaults(t *testing.T) {
 		"did you mean enabled":                   {"accessStrategy": fields{"enable": false}},
 		"move it into accessStrategy":            {"enabled": false},
 		"move it into expirationPolicy":          {"expirationDate": "2020-01-01"},
+		"did you mean endingDateTime":            {"accessStrategy": fields{"endingDatetime": "2020-01-01"}},
+		"did you mean startingDateTime":          {"accessStrategy": fields{"strategies": []any{fields{"startingDateTme": "2999-01-01"}}}},
+		"strategies.0.enable: unknown":           {"accessStrategy": fields{"strategies": []any{fields{"enable": false}}}},
+		"did you mean matchingStrategy":          {"matchingStratgy": fields{}},
+		"endingDateTime: means nothing":          {"endingDateTime": "2020-01-01"},
+		"enabled: means nothing":                 {"enabled": "no"},
+		"expirationDate: means nothing":          {"accessStrategy": fields{"expirationDate": "2020-01-01"}},
 		"templates are not read":                 {"templateName": "Federation"},
 		"metadataLocation: missing":              {"metadataLocation": " "},
 	} {
