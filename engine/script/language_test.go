@@ -203,3 +203,15 @@ export const aborts = () => assert.fails(host.abort)
 		}
 	})
 }
+
+// A built-in decodes in the server, where no memory limit would stop it.
+func TestTooManyItemsAreRefusedBeforeDecoding(t *testing.T) {
+	e := starInProcess
+	s := load(t, e.open(t, script.Options{}), e.write(t, "def run(text, lenient = False): return len(json.decode(text, lenient = lenient))"))
+	// Decoding would report the missing bracket.
+	_, err := s.Call(nil, "run", "["+strings.Repeat("{},", 2_000_001))
+	wantError(t, err, "over the limit of 2000000 items")
+	_, err = s.Call(nil, "run", "["+strings.Repeat("{}", 2_000_001), true)
+	wantError(t, err, "over the limit of 2000000 items")
+	wantResult(t, s, int64(1), `["`+strings.Repeat(",", 2_000_001)+`"]`)
+}

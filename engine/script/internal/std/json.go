@@ -65,8 +65,8 @@ func decodeJSON(content string, given args) (any, error) {
 }
 
 func parseStrict(content string) (value any, err error) {
-	if tooDeep(content) {
-		return nil, errTooDeep
+	if err := checkSize(content); err != nil {
+		return nil, err
 	}
 	reader := json.NewDecoder(strings.NewReader(content))
 	reader.UseNumber()
@@ -87,6 +87,12 @@ func parseStrict(content string) (value any, err error) {
 // parseLenient relies on Hjson's own depth limit: brackets cannot be counted
 // beforehand where strings need no quotes.
 func parseLenient(content string) (value any, err error) {
+	// These marks are counted within strings too, where no real document has so many.
+	for _, mark := range []string{",", "\n", "]", "}", `""`, "''"} {
+		if strings.Count(content, mark) > vm.MaxItems {
+			return nil, vm.ErrTooMany
+		}
+	}
 	options := hjson.DefaultDecoderOptions()
 	options.UseJSONNumber = true
 	if err := hjson.UnmarshalWithOptions([]byte(content), &value, options); err != nil {
@@ -99,8 +105,9 @@ func parseLenient(content string) (value any, err error) {
 	return value, nil
 }
 
-func tooDeep(content string) bool {
-	depth, quoted := 0, false
+// checkSize comes before decoding, which a built-in does in the server's own memory.
+func checkSize(content string) error {
+	depth, commas, containers, quoted := 0, 0, 0, false
 	for i := 0; i < len(content); i++ {
 		switch c := content[i]; {
 		case c == '"':
@@ -109,14 +116,20 @@ func tooDeep(content string) bool {
 			i++
 		case quoted:
 		case c == '[' || c == '{':
+			containers++
 			if depth++; depth > vm.MaxDepth {
-				return true
+				return errTooDeep
 			}
 		case c == ']' || c == '}':
 			depth--
+		case c == ',':
+			commas++
+		}
+		if commas > vm.MaxItems || containers > vm.MaxItems {
+			return vm.ErrTooMany
 		}
 	}
-	return false
+	return nil
 }
 
 // normalize turns what a decoder gives into a VM's values.
