@@ -77,6 +77,8 @@ type Engine struct {
 	catalog  atomic.Pointer[catalog]
 	reloadMu sync.Mutex
 	watcher  atomic.Pointer[watch.Watcher]
+	// scriptsReadAt is when the last reload of the scripts began. reloadMu guards it.
+	scriptsReadAt time.Time
 
 	// Misses have a cache of their own, so that a flood of them evicts nothing of worth.
 	slots, misses *otter.Cache[slotKey, *slot]
@@ -126,12 +128,17 @@ func New(opts Options) (*Engine, error) {
 	e.documents = newDocuments(e.disk)
 
 	opts.Scripts.API = ScriptAPI(opts.Scripts.API)
+	opts.Scripts.OnChange = e.scriptsLoadedLate
+	e.ctx, e.stop = context.WithCancel(context.Background())
+	// A late script must find the library and the services in place.
+	e.reloadMu.Lock()
+	defer e.reloadMu.Unlock()
 	library, err := script.NewLibrary(opts.Scripts)
 	if err != nil {
+		e.stop()
 		return nil, err
 	}
-	e.library = library
-	e.ctx, e.stop = context.WithCancel(context.Background())
+	e.library, e.scriptsReadAt = library, e.created
 	e.reloadServices()
 	return e, nil
 }

@@ -94,7 +94,8 @@ func (e *Engine) filesChanged(paths []string) {
 	defer e.wakeUp()
 	changed := func(path string) bool { return paths == nil || slices.Contains(paths, path) }
 	if slices.ContainsFunc(e.library.Paths(), changed) {
-		e.reloadScripts()
+		e.scriptsReadAt = time.Now()
+		e.scriptsChanged(pick(paths == nil, e.library.ForceReload, e.library.Reload)())
 	}
 	if changed(e.opts.ServicesDir) {
 		e.reloadServices()
@@ -112,18 +113,27 @@ func (e *Engine) filesChanged(paths []string) {
 	}
 }
 
-func (e *Engine) watchScripts() {
+// watchScripts takes a time before which nothing was read that is not watched yet.
+func (e *Engine) watchScripts(since time.Time) {
 	if watcher := e.watcher.Load(); watcher != nil {
 		for _, path := range e.library.Paths() {
-			watcher.Add(path)
+			watcher.AddSince(path, since)
 		}
 	}
 }
 
-// reloadScripts outdates the services that ran a changed script, or that one now takes.
-func (e *Engine) reloadScripts() {
-	changed := e.library.Reload()
-	e.watchScripts()
+// scriptsLoadedLate takes in a script whose top level outlasted the start or a reload.
+func (e *Engine) scriptsLoadedLate(changed []string) {
+	e.spawn(func() {
+		e.reloadMu.Lock()
+		defer e.reloadMu.Unlock()
+		e.scriptsChanged(changed)
+	})
+}
+
+// scriptsChanged outdates the services that ran a changed script, or that one now takes.
+func (e *Engine) scriptsChanged(changed []string) {
+	e.watchScripts(e.scriptsReadAt)
 	if len(changed) == 0 {
 		return
 	}

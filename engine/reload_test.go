@@ -1,11 +1,13 @@
 package engine
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/samlark/samlark/engine/script"
 	"github.com/samlark/samlark/internal/samltest"
@@ -118,4 +120,62 @@ func TestAnInvalidationOutlastsAnEditOfTheService(t *testing.T) {
 	f.service(1, ".+", o.URL+"/feed", fields{"description": "edited"})
 	f.Reload()
 	f.want(alpha, "2")
+}
+
+func TestASlowTopLevelHoldsUpNoOtherEdit(t *testing.T) {
+	f := newFixture(t)
+	f.write("scripts/own.star", supports("own:")+builds(alpha, "1"))
+	f.service(1, alpha, "own://")
+	f.open().Start(true)
+	f.want(alpha, "1")
+	stillRunning := func() bool {
+		return slices.ContainsFunc(f.Scripts().Status(), func(s script.Status) bool { return strings.Contains(s.Error, "still running") })
+	}
+
+	f.write("scripts/hang.js", "for (;;);")
+	testkit.Eventually(t, "the top level runs", stillRunning)
+	f.write("scripts/own.star", supports("own:")+builds(alpha, "2"))
+	f.wantSoon(alpha, "2")
+	if !stillRunning() {
+		t.Error("the edit waited until the other script's top level had run out of time")
+	}
+
+	f.write("scripts/first.js", `for (const end = Date.now() + 600; Date.now() < end;);
+export const supports = () => true
+export const run = (_, config) => config.entity({entityId: "`+alpha+`", acs: "https://acs.example.org/late"})`)
+	f.wantSoon(alpha, "late")
+}
+
+func TestImportsThatTheFolderDoesNotShowAreWatched(t *testing.T) {
+	f := newFixture(t)
+	f.write("scripts/own.star", "load('.lib/shared.star', shared = 'run')\nrun = shared\n"+supports("own:"))
+	f.write("scripts/.lib/shared.star", builds(alpha, "1"))
+	f.service(1, alpha, "own://")
+	f.open().Start(true)
+	f.want(alpha, "1")
+	// The first edit may ride on the report that follows a start.
+	for _, mark := range []string{"2", "3"} {
+		f.write("scripts/.lib/shared.star", builds(alpha, mark))
+		f.wantSoon(alpha, mark)
+	}
+}
+
+func TestAnImportEditedWhileItsScriptLoadsIsReadAgain(t *testing.T) {
+	f := newFixture(t)
+	goOn := time.Now().Add(time.Second).UnixMilli()
+	f.write("rules/own.js", fmt.Sprintf("export {run} from './shared.js'\nwhile (Date.now() < %d);", goOn))
+	version := func(mark string) {
+		f.write("rules/shared.js", `export const run = (_, config) => config.entity({entityId: "`+alpha+`", acs: "https://acs.example.org/`+mark+`"})`)
+	}
+	version("1")
+	f.service(1, alpha, "file:rules/own.js")
+	// A scripts folder that is absent, or written just before the start, would be read again anyway.
+	f.write("scripts/notes.txt", "")
+	time.Sleep(50 * time.Millisecond)
+	f.open().Start(true)
+	testkit.Eventually(t, "the import has been read", func() bool {
+		return slices.Contains(f.Scripts().Paths(), filepath.Join(f.dir, "rules", "shared.js"))
+	})
+	version("2")
+	f.wantSoon(alpha, "2")
 }

@@ -212,8 +212,9 @@ func (f *frame) chooseFile(path string) (err error) {
 		return fmt.Errorf("the script %s is not allowed: add its folder to sandbox.files", path)
 	}
 	f.run.footprint.Files = append(f.run.footprint.Files, path)
+	asked := time.Now()
 	f.script, err = e.library.File(path)
-	e.watchScripts()
+	e.watchScripts(asked)
 	if err == nil && f.repeats() {
 		return f.cycle()
 	}

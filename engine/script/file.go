@@ -59,6 +59,8 @@ func (f *file) stale() bool {
 	return !f.attempt.running() && f.failure != nil && errors.Is(f.failure, worker.ErrUnavailable)
 }
 
+func (f *file) missing() bool { return f.failure != nil && errors.Is(f.failure, errNoFile) }
+
 func (f *file) paths() []string {
 	paths := []string{f.path}
 	if f.attempt != nil {

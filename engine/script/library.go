@@ -12,6 +12,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/samlark/samlark/internal/watch"
 )
 
 // Options configure a [Library].
@@ -34,7 +36,8 @@ type Options struct {
 	// Testing adds the assert module.
 	Testing bool
 	// OnChange, if set, lets [Library.Reload] leave a slow top level running in
-	// the background. It is called with the script's name if that later changes what serves.
+	// the background. It is called when that ends, since [Library.Paths] may have
+	// grown, with the script's name if another version now serves.
 	OnChange func(changed []string)
 	Logger   *slog.Logger
 }
@@ -89,7 +92,7 @@ func NewLibrary(opts Options) (*Library, error) {
 		l.Close()
 		return nil, err
 	}
-	l.refresh(listed, startPatience)
+	l.refresh(listed, startPatience, false)
 	return l, nil
 }
 
@@ -156,9 +159,29 @@ func (l *Library) File(path string) (*Script, error) {
 		l.mu.Lock()
 	}
 	if f.good == nil {
+		l.boundMissing(f)
 		return nil, f.failure
 	}
 	return f.good, nil
+}
+
+// maxMissing bounds the absent files that stay listed: a script may build a path from an entityID.
+const maxMissing = 64
+
+// boundMissing stops tracking a file that has never been there, if too many others are missing too.
+func (l *Library) boundMissing(f *file) {
+	if !f.loadedAt.IsZero() || !f.missing() || l.files[f.path] != f {
+		return
+	}
+	missing := 0
+	for _, other := range l.files {
+		if other.missing() {
+			missing++
+		}
+	}
+	if missing > maxMissing {
+		delete(l.files, f.path)
+	}
 }
 
 // Paths lists the files and folders whose changes call for [Library.Reload].
@@ -172,7 +195,7 @@ func (l *Library) Paths() []string {
 	}
 	for _, f := range l.files {
 		for _, path := range f.paths() {
-			if _, covered := within(l.opts.Dir, path); !covered {
+			if inside, ok := within(l.opts.Dir, path); !ok || watch.Skips(inside) {
 				paths[path] = true
 			}
 		}

@@ -355,3 +355,26 @@ func TestRapidEditsFailNoLookup(t *testing.T) {
 		lookups.Wait()
 	})
 }
+
+func TestScriptsThatWereNeverThereAreNotAllKept(t *testing.T) {
+	f := starInProcess.folder(t, script.Options{}, nil)
+	tenants := t.TempDir()
+	for i := range 1000 {
+		if _, err := f.File(filepath.Join(tenants, fmt.Sprint(i, ".star"))); !errors.Is(err, fs.ErrNotExist) {
+			t.Fatalf("got %v for a missing file", err)
+		}
+	}
+	if kept := len(f.Paths()); kept > 100 {
+		t.Errorf("%d paths are watched", kept)
+	}
+	wantResult(t, load(t, f.Library, testkit.Write(t, filepath.Join(tenants, "999.star"), "def run(): return 1")), int64(1))
+}
+
+func TestAForcedReloadTriesAFailedScriptAgain(t *testing.T) {
+	e := jsInProcess
+	ready := time.Now().Add(time.Second)
+	f := e.folder(t, script.Options{}, map[string]string{"a.js": fmt.Sprintf("if (Date.now() < %d) throw 1\n", ready.UnixMilli()) + e.resolver("a", "here")})
+	time.Sleep(time.Until(ready))
+	f.ForceReload()
+	f.wantAnswer("a", "here")
+}

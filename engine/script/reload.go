@@ -30,6 +30,18 @@ const deletionGrace = 100 * time.Millisecond
 // removed, and built-ins replaced or restored. A broken edit changes only
 // [Library.Status]. Lookups go on meanwhile.
 func (l *Library) Reload() (changed []string) {
+	if l.opts.OnChange == nil {
+		return l.reload(endless, false)
+	}
+	return l.reload(reloadPatience, false)
+}
+
+// ForceReload is [Library.Reload] for someone who awaits the outcome. It leaves
+// no load of its own in the background, and tries broken scripts again even if
+// they are unchanged: their worker may have been killed.
+func (l *Library) ForceReload() (changed []string) { return l.reload(endless, true) }
+
+func (l *Library) reload(patience time.Duration, retry bool) (changed []string) {
 	l.reloading.Lock()
 	defer l.reloading.Unlock()
 	listed, err := l.list()
@@ -37,10 +49,7 @@ func (l *Library) Reload() (changed []string) {
 		l.opts.Logger.Error("keeping the scripts as they are", "error", err)
 		return nil
 	}
-	if l.opts.OnChange == nil {
-		return l.refresh(listed, endless)
-	}
-	return l.refresh(listed, reloadPatience)
+	return l.refresh(listed, patience, retry)
 }
 
 // list returns the paths in the operator's folder that may be resolvers.
@@ -61,7 +70,7 @@ func (l *Library) list() ([]string, error) {
 	return paths, nil
 }
 
-func (l *Library) refresh(listed []string, patience time.Duration) (changed []string) {
+func (l *Library) refresh(listed []string, patience time.Duration, retry bool) (changed []string) {
 	attempts := map[*file]*attempt{}
 	l.mu.Lock()
 	for _, path := range listed {
@@ -75,15 +84,19 @@ func (l *Library) refresh(listed []string, patience time.Duration) (changed []st
 			if f.serving() != nil {
 				waiting.Go(func() { time.Sleep(deletionGrace) })
 			}
-		} else if f.stale() {
+		} else if f.stale() || retry && f.failure != nil && !f.attempt.running() {
 			attempts[f] = l.load(f)
 		}
 	}
-	l.mu.Unlock()
-
-	for _, a := range attempts {
-		waiting.Go(func() { a.wait(patience) })
+	for f, a := range attempts {
+		own := patience
+		// One that takes over from a built-in or a renamed script would leave a gap.
+		if f.serving() == nil && (f.namesake != nil || deleted != nil) {
+			own = max(patience, startPatience)
+		}
+		waiting.Go(func() { a.wait(own) })
 	}
+	l.mu.Unlock()
 	waiting.Wait()
 
 	l.mu.Lock()
@@ -185,15 +198,11 @@ func (l *Library) load(f *file) *attempt {
 		if ctx.Err() == nil && l.settle(f, script, failure) && !unannounced {
 			l.changed[f.path] = true
 		}
-		var late []string
 		if a.abandoned && l.opts.OnChange != nil && ctx.Err() == nil {
-			late = l.takeChanged()
+			go l.opts.OnChange(l.takeChanged())
 		}
 		close(a.done)
 		l.mu.Unlock()
-		if len(late) > 0 {
-			go l.opts.OnChange(late)
-		}
 	})
 	return a
 }

@@ -116,8 +116,15 @@ func (w *walk) record(path, target string, info fs.FileInfo) {
 // leftOut reports whether a member of a watched folder is of no interest.
 // Hidden names include a ConfigMap's ..data, which its visible links lead through.
 func leftOut(path string, ignored []string) bool {
-	name := filepath.Base(path)
-	return strings.HasPrefix(name, ".") || strings.HasSuffix(name, "~") || slices.Contains(ignored, path)
+	return hidden(filepath.Base(path)) || slices.Contains(ignored, path)
+}
+
+func hidden(name string) bool { return strings.HasPrefix(name, ".") || strings.HasSuffix(name, "~") }
+
+// Skips reports whether a watched folder leaves out what is at this relative path.
+func Skips(relative string) bool {
+	_, names := split(relative)
+	return slices.ContainsFunc(names, hidden)
 }
 
 func isDir(path string) bool {
