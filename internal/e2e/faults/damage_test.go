@@ -65,7 +65,7 @@ func TestACacheThatIsDeletedUnderTheServer(t *testing.T) {
 	f := oneFeed(t)
 	s := f.serve()
 	s.want(alpha, 1)
-	must(t, os.RemoveAll(f.Path("data/cache")))
+	testkit.Must(t, os.RemoveAll(f.Path("data/cache")))
 	s.await("urn:sp:member:7", 1)
 	s.awaitHealth()
 	f.wantCopy(s, 1)

@@ -17,12 +17,12 @@ import (
 func putRow(t *testing.T, driver, source string, version int) {
 	t.Helper()
 	db, err := sql.Open(driver, source)
-	must(t, err)
+	testkit.Must(t, err)
 	defer db.Close()
 	_, err = db.Exec("CREATE TABLE IF NOT EXISTS saml_metadata_document (id bigint PRIMARY KEY, name text, value text, signature text)")
-	must(t, err)
+	testkit.Must(t, err)
 	_, err = db.Exec("INSERT INTO saml_metadata_document VALUES (1, 'alpha', $1, NULL) ON CONFLICT (id) DO UPDATE SET value = excluded.value", sp(alpha, version))
-	must(t, err)
+	testkit.Must(t, err)
 }
 
 func TestAPostgreSQLRestart(t *testing.T) {
@@ -79,7 +79,7 @@ func TestADamagedEmbeddedDatabaseIsNeverDiscarded(t *testing.T) {
 		s.awaitHealth()
 	}
 
-	must(t, os.Remove(path))
+	testkit.Must(t, os.Remove(path))
 	s.awaitProblem("S1", "samlark.db")
 	s.want(alpha, 1)
 }

@@ -21,9 +21,9 @@ import (
 func (s server) limitFiles(size uint64) {
 	s.t.Helper()
 	var limit unix.Rlimit
-	must(s.t, unix.Prlimit(s.Cmd.Process.Pid, unix.RLIMIT_FSIZE, nil, &limit))
+	testkit.Must(s.t, unix.Prlimit(s.Cmd.Process.Pid, unix.RLIMIT_FSIZE, nil, &limit))
 	limit.Cur = min(size, limit.Max)
-	must(s.t, unix.Prlimit(s.Cmd.Process.Pid, unix.RLIMIT_FSIZE, &limit, nil))
+	testkit.Must(s.t, unix.Prlimit(s.Cmd.Process.Pid, unix.RLIMIT_FSIZE, &limit, nil))
 }
 
 func TestAFullDisk(t *testing.T) {
@@ -83,10 +83,10 @@ func (f *federation) readOnly() (command func(args ...string) *exec.Cmd) {
 	if os.Geteuid() == 0 {
 		binary = f.Write("samlark", testkit.Read(f.t, binary))
 		attributes.Credential = &syscall.Credential{Uid: nobody, Gid: nobody}
-		must(f.t, os.Chmod(filepath.Dir(f.Dir), 0o755))
+		testkit.Must(f.t, os.Chmod(filepath.Dir(f.Dir), 0o755))
 	}
 	setModes := func(mode fs.FileMode) {
-		must(f.t, filepath.WalkDir(f.Dir, func(path string, _ fs.DirEntry, _ error) error { return os.Chmod(path, mode) }))
+		testkit.Must(f.t, filepath.WalkDir(f.Dir, func(path string, _ fs.DirEntry, _ error) error { return os.Chmod(path, mode) }))
 	}
 	setModes(0o555)
 	f.t.Cleanup(func() { setModes(0o700) })

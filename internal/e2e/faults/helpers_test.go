@@ -28,13 +28,6 @@ const (
 // eager has a service refresh, and retry, every two seconds.
 var eager = sitetest.Fields{"metadataExpirationDuration": "PT2S"}
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func sp(entityID string, version int) string {
 	return samltest.SP(entityID, fmt.Sprintf("https://acs.example.org/v%d/", version))
 }
@@ -153,7 +146,7 @@ type status struct {
 
 func (s server) status() (report status) {
 	s.t.Helper()
-	must(s.t, json.Unmarshal([]byte(s.Admin("GET", "/admin/status", "").Body), &report))
+	testkit.Must(s.t, json.Unmarshal([]byte(s.Admin("GET", "/admin/status", "").Body), &report))
 	return report
 }
 

@@ -30,7 +30,7 @@ func TestAKillDuringADownload(t *testing.T) {
 	s.want(alpha, 1)
 	s.Kill()
 
-	must(t, os.Chtimes(f.files("cache/http/.tmp-*")[0], time.Time{}, time.Now().Add(-2*time.Hour)))
+	testkit.Must(t, os.Chtimes(f.files("cache/http/.tmp-*")[0], time.Time{}, time.Now().Add(-2*time.Hour)))
 	f.publish(2)
 	if got := versionIn(f.Expect(0, "resolve", alpha).Stdout); got != 2 || len(f.files("cache/http/.tmp-*")) > 0 {
 		t.Errorf("got version %d, and the unfinished files %q", got, f.files("cache/http/.tmp-*"))
