@@ -12,8 +12,10 @@ def run(registeredService, config, properties, criteria, logger):
     certificates = {}
     for file in files:
         if file.path.lower().endswith(".pem"):
-            certificates[stem(file)] = file.body
-            certificates.setdefault(stem(file).lower(), file.body)
+            # CAS writes an empty .pem beside a document that has no certificate.
+            certificate = None if is_blank(file.body) else file.body
+            certificates[stem(file)] = certificate
+            certificates.setdefault(stem(file).lower(), certificate)
 
     # The first document that holds an entity answers, so the service's own goes first.
     documents = [file for file in files if file.path.lower().endswith(".xml") and file.name.lower() != "idp-metadata.xml"]
@@ -26,3 +28,6 @@ def run(registeredService, config, properties, criteria, logger):
 
 def stem(file):
     return file.path.rpartition(".")[0]
+
+def is_blank(body):
+    return body.size < 16 and attempt(lambda: body.text().strip()).value == ""

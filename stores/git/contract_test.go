@@ -1,6 +1,7 @@
 package git_test
 
 import (
+	"cmp"
 	"os"
 	"path/filepath"
 	"strings"
@@ -47,11 +48,14 @@ func checkout(t testing.TB, bare string) string {
 	return dir
 }
 
+// emptyFile is the content of a file that is to stay although it has none.
+const emptyFile = "\x00"
+
 // commit writes files in a work tree and commits them. An empty one is removed.
 func commit(t testing.TB, dir string, files map[string]string) {
 	t.Helper()
 	for path, content := range files {
-		if testkit.Write(t, filepath.Join(dir, path), content); content == "" {
+		if testkit.Write(t, filepath.Join(dir, path), strings.TrimPrefix(content, emptyFile)); content == "" {
 			must(t, os.Remove(filepath.Join(dir, path)))
 		}
 	}
@@ -104,7 +108,8 @@ func serve(server *testservers.GitServer, workTree bool) storetest.Server {
 			return config
 		},
 		Fill: func(t *testing.T, config stores.Config, document stores.Document) {
-			fill(t, config, map[string]string{document.Name + ".xml": string(document.Value), document.Name + ".pem": document.Signature})
+			// CAS writes the .pem also where there is no certificate.
+			fill(t, config, map[string]string{document.Name + ".xml": string(document.Value), document.Name + ".pem": cmp.Or(document.Signature, emptyFile)})
 		},
 		FillIdP: func(t *testing.T, config stores.Config, owner idp.Owner, artifacts idp.Artifacts) {
 			folder := owner.String() + "/"

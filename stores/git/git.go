@@ -7,6 +7,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"path/filepath"
+	"regexp"
 	"strings"
 	"time"
 
@@ -18,6 +20,9 @@ import (
 )
 
 const defaultTimeout = time.Minute
+
+// passwordWithoutScheme would otherwise be read as host:path, and quoted in errors.
+var passwordWithoutScheme = regexp.MustCompile(`^[^/@:]+:([^/]|/[^/]).*@`)
 
 // A Store is one branch of one repository.
 type Store struct {
@@ -53,6 +58,8 @@ func Open(cfg stores.Config) (*Store, error) {
 	switch {
 	case cfg.URL == "":
 		err = errors.New("url is not set")
+	case passwordWithoutScheme.MatchString(cfg.URL) && !strings.HasPrefix(cfg.URL, "file:") && !filepath.IsAbs(cfg.URL):
+		s.origin, err = redact.Mask, errors.New("url seems to have a password but no scheme: start it with https:// or ssh://")
 	case cfg.DataDir == "":
 		err = errors.New("it has no data folder for its local copy")
 	case s.branch != "" && s.branch.Validate() != nil:

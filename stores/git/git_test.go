@@ -170,6 +170,27 @@ func TestLinksStayInsideTheCommitAndHideNoKeys(t *testing.T) {
 	}
 }
 
+func TestALinkedFolderOfKeysIsNotAbsent(t *testing.T) {
+	t.Parallel()
+	config, dir := testservers.GitLocal(t).Repository(t)
+	work := checkout(t, dir)
+	must(t, os.Symlink("shared", filepath.Join(work, "Wiki-7")))
+	commit(t, work, map[string]string{"shared/idp-metadata.xml": "<a/>"})
+	testservers.Git(t, work, "push", "--quiet", "origin", "HEAD")
+	if _, err := open(t, config).IdP().Load(t.Context(), idp.Owner{Name: "Wiki", ID: 7}); err == nil || errors.Is(err, idp.ErrNotFound) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestAPasswordInAURLWithNoSchemeIsNotShown(t *testing.T) {
+	for _, address := range []string{"ci:hunter2@127.0.0.1/metadata.git", "ci:hunter2@127.0.0.1:metadata.git"} {
+		_, err := git.Open(stores.Config{URL: address, DataDir: t.TempDir()})
+		if text := fmt.Sprint(err); !strings.Contains(text, "https://") || strings.Contains(text, "hunter2") {
+			t.Errorf("%s: got %v", address, err)
+		}
+	}
+}
+
 func TestFetchesOnlyWhatChanged(t *testing.T) {
 	t.Parallel()
 	server := testservers.GitHTTP(t)

@@ -20,6 +20,9 @@ type idpStore struct{ store *Store }
 func asidesOf(owner idp.Owner) string { return owner.String() + "/" + folders.Private + "/" }
 
 func (s *Snapshot) artifacts(owner idp.Owner) (idp.Artifacts, error) {
+	if _, isFile := s.find(owner.String()); isFile {
+		return idp.Artifacts{}, s.store.failure(fmt.Errorf("%q is a link or a file, and must be a folder", owner))
+	}
 	var artifacts idp.Artifacts
 	outcome := idp.ErrNotFound
 	for _, part := range folders.Files(&artifacts) {

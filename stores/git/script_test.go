@@ -51,6 +51,7 @@ func TestScriptFollowsCASsLayout(t *testing.T) {
 		"Forged.xml": other.Sign(t, sp("urn:forged", "forged")), "forged.Pem": signer.CertPEM,
 		"dangling.xml": sp("urn:dangling", "dangling"),
 		"keyed.xml":    sp("urn:keyed", "keyed"), "keyed.pem": signer.CertPEM + signer.KeyPEM,
+		"empty.xml": sp("urn:empty", "empty"), "empty.pem": emptyFile, "blank.xml": sp("urn:blank", "blank"), "blank.pem": "\r\n",
 		"broken.xml": "<broken", "CAS/idp-metadata.xml": sp("urn:idp", "idp"),
 	})
 	must(t, os.Symlink("absent", filepath.Join(dir, "dangling.pem")))
@@ -58,7 +59,9 @@ func TestScriptFollowsCASsLayout(t *testing.T) {
 	for _, location := range []string{"git://", " https://git.example.org/ignored.git "} {
 		site := site(t, dir, location, nil)
 		wantVersion(t, site, "urn:shared", "own")
-		wantVersion(t, site, "urn:signed", "signed")
+		for _, name := range []string{"signed", "empty", "blank"} {
+			wantVersion(t, site, "urn:"+name, name)
+		}
 		for _, entityID := range []string{"urn:forged", "urn:dangling", "urn:keyed"} {
 			if _, err := site.Resolve(t.Context(), entityID); err == nil || errors.Is(err, samlark.ErrNotFound) {
 				t.Errorf("%s: got %v, want a failure", entityID, err)

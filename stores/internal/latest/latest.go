@@ -21,6 +21,8 @@ type Value[T any] struct {
 	held    T
 	at      time.Time
 	loading *flight
+	// begun counts the loads, and heldLoad is the one that gave held.
+	begun, heldLoad uint64
 }
 
 type flight struct {
@@ -34,15 +36,21 @@ type flight struct {
 // previous value if there is none. One load runs at a time, and those who waited
 // for it share its failure, so a dead store costs them one timeout in all.
 func (v *Value[T]) Get(ctx context.Context, fresh time.Time, load func(previous T) (T, error)) (Reading[T], error) {
+	return v.get(ctx, func() bool { return !v.at.Before(fresh) }, load)
+}
+
+// get calls recent with the mutex held.
+func (v *Value[T]) get(ctx context.Context, recent func() bool, load func(T) (T, error)) (Reading[T], error) {
 	for {
 		v.mutex.Lock()
 		held, at, loading := v.held, v.at, v.loading
 		switch {
-		case !at.IsZero() && !at.Before(fresh):
+		case !at.IsZero() && recent():
 			v.mutex.Unlock()
 			return Reading[T]{Value: held, At: at}, nil
 		case loading == nil:
 			v.loading = &flight{done: make(chan struct{})}
+			v.begun++
 			v.mutex.Unlock()
 			return v.load(ctx, held, load)
 		}
@@ -61,7 +69,10 @@ func (v *Value[T]) Get(ctx context.Context, fresh time.Time, load func(previous 
 // Now is Get for a reading that begins after the call. It does not go by the
 // clock, which on some systems stands still for milliseconds.
 func (v *Value[T]) Now(ctx context.Context, load func(previous T) (T, error)) (T, error) {
-	reading, err := v.Get(ctx, time.Now().Add(time.Hour), load)
+	v.mutex.Lock()
+	before := v.begun
+	v.mutex.Unlock()
+	reading, err := v.get(ctx, func() bool { return v.heldLoad > before }, load)
 	return reading.Value, err
 }
 
@@ -71,7 +82,7 @@ func (v *Value[T]) load(ctx context.Context, previous T, load func(T) (T, error)
 		v.mutex.Lock()
 		defer v.mutex.Unlock()
 		if !reading.At.IsZero() && !v.loading.outdated {
-			v.held, v.at = reading.Value, began
+			v.held, v.at, v.heldLoad = reading.Value, began, v.begun
 		}
 		// A caller that gave up says nothing about the store.
 		if ctx.Err() == nil {

@@ -3,6 +3,8 @@ package latest
 import (
 	"context"
 	"errors"
+	"slices"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -64,4 +66,26 @@ func TestSharing(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestCallersOfNowShareTheFirstLoadThatBeginsAfterThem(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var value Value[int]
+		var callers sync.WaitGroup
+		loads, got := 0, make([]int, 5)
+		for i := range got {
+			callers.Go(func() {
+				got[i], _ = value.Now(t.Context(), func(int) (int, error) {
+					loads++
+					time.Sleep(time.Second)
+					return loads, nil
+				})
+			})
+			synctest.Wait()
+		}
+		callers.Wait()
+		if want := []int{1, 2, 2, 2, 2}; !slices.Equal(got, want) {
+			t.Errorf("the callers got the loads %v, want %v", got, want)
+		}
+	})
 }
