@@ -172,9 +172,13 @@ func idpExportCommand() *cobra.Command {
 		Example: "  samlark idp export /etc/cas/saml",
 		Args:    cobra.ExactArgs(1),
 	}
-	force := cmd.Flags().Bool("force", false, "write over files that differ; no backup is kept")
+	force := cmd.Flags().Bool("force", false, "write over files that differ, keeping the old ones in a folder under DIR")
 	return onOwner(cmd, func(run idpRun, args []string) error {
-		if err := run.Export(cmd.Context(), run.owner, args[0], *force); errors.Is(err, fs.ErrExist) {
+		backup, err := run.Export(cmd.Context(), run.owner, args[0], *force)
+		if backup != "" {
+			defer run.printf("What was there is kept in %s.\n", backup)
+		}
+		if errors.Is(err, fs.ErrExist) {
 			return fmt.Errorf("%w with other content; choose another folder, or write over it with --force", err)
 		} else if err != nil {
 			return err

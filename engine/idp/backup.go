@@ -101,11 +101,15 @@ func (m *Manager) backUp(ctx context.Context, owner Owner, stored Artifacts) (na
 			return name, nil
 		}
 	}
-	name = backupPrefix + time.Now().UTC().Format(backupTime) + "-" + strings.ToLower(rand.Text()[:6])
+	name = newBackupName()
 	if err := m.store.PutAside(ctx, owner, name, kept); err != nil {
 		return "", fmt.Errorf("keeping a backup: %w", err)
 	}
 	return name, nil
+}
+
+func newBackupName() string {
+	return backupPrefix + time.Now().UTC().Format(backupTime) + "-" + strings.ToLower(rand.Text()[:6])
 }
 
 // named returns the names with a prefix, in order.

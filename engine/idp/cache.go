@@ -37,7 +37,6 @@ type answer struct {
 
 type held struct {
 	stored      Artifacts
-	doc         *document
 	credentials *Credentials
 	// sealed is made once: sealing is random, and a REST client compares what it reads.
 	sealed func() (Artifacts, error)
@@ -113,7 +112,9 @@ func (c *cache) read(ctx context.Context, owner Owner, e *entry, r *reading, las
 	if e.reading != r {
 		return // invalidated meanwhile
 	}
-	if failure != e.failure && failure == "" {
+	if last.held != nil && r.answer.held == nil {
+		c.manager.logger.Warn("an IdP document is gone from the store; a service without one gets the global keys", "owner", owner.String())
+	} else if failure != e.failure && failure == "" {
 		c.manager.logger.Info("the IdP document can be read again", "owner", owner.String())
 	} else if failure != e.failure && r.answer.settled() {
 		c.manager.logger.Warn("going on with the last good IdP document", "error", failure)
@@ -133,7 +134,7 @@ func (c *cache) open(owner Owner, stored Artifacts, last *held) (*held, error) {
 		c.manager.logger.Warn("the signing certificate is not the first in the IdP's metadata; CAS sends the first with its signatures", "owner", owner.String())
 	}
 	sealed := sync.OnceValues(func() (Artifacts, error) { return doc.plain.mapKeys(c.manager.keeping.as(true).wrap) })
-	return &held{stored, doc, doc.credentials(owner), sealed}, nil
+	return &held{stored, doc.credentials(owner), sealed}, nil
 }
 
 func (c *cache) invalidate() {

@@ -1,6 +1,7 @@
 package idp
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -33,32 +34,47 @@ func (m *Manager) Import(ctx context.Context, owner Owner, dir string, force boo
 }
 
 // Export writes an owner's own document as five private files, with plain keys.
-// Unless forced, it returns [fs.ErrExist] rather than change a file.
-func (m *Manager) Export(ctx context.Context, owner Owner, dir string, force bool) error {
+// Unless forced, it returns [fs.ErrExist] rather than change a file. If it changes
+// one, it first copies the files that were there into the folder that it returns.
+func (m *Manager) Export(ctx context.Context, owner Owner, dir string, force bool) (backup string, err error) {
 	_, doc, err := m.load(ctx, owner)
 	if err != nil {
-		return err
+		return "", err
 	}
-	var absent []field
+	held := map[string][]byte{}
 	for _, field := range doc.plain.fields() {
 		path := filepath.Join(dir, field.file)
-		switch content, err := os.ReadFile(path); {
-		case force || errors.Is(err, fs.ErrNotExist):
-			absent = append(absent, field)
-		case err != nil:
-			return err
-		case string(content) != *field.value:
-			return fmt.Errorf("%s: %w", path, fs.ErrExist)
+		content, err := os.ReadFile(path)
+		if errors.Is(err, fs.ErrNotExist) {
+			continue
+		} else if err != nil {
+			return "", err
+		}
+		if held[field.file] = content; string(content) == *field.value {
+			continue
+		}
+		if !force {
+			return "", fmt.Errorf("%s: %w", path, fs.ErrExist)
+		}
+		backup = cmp.Or(backup, filepath.Join(dir, newBackupName()))
+	}
+	if backup != "" {
+		for name, content := range held {
+			if err := atomicfile.Create(filepath.Join(backup, name), content); err != nil {
+				return "", fmt.Errorf("keeping a backup: %w", err)
+			}
 		}
 	}
-	write := atomicfile.Create
-	if force {
-		write = atomicfile.Write
-	}
-	for _, field := range absent {
+	for _, field := range doc.plain.fields() {
+		write := atomicfile.Create
+		if content, exists := held[field.file]; exists && string(content) == *field.value {
+			continue
+		} else if exists {
+			write = atomicfile.Write
+		}
 		if err := write(filepath.Join(dir, field.file), []byte(*field.value)); err != nil {
-			return err
+			return backup, err
 		}
 	}
-	return nil
+	return backup, nil
 }

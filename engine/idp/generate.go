@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"net"
 	"net/url"
+	"strings"
 	"time"
 )
 
@@ -27,6 +28,9 @@ func (m *Manager) Ensure(ctx context.Context) error {
 			m.logger.Warn("the IdP has no keys yet, and idp.generate is off", "store", m.storeName)
 			return nil
 		}
+		if err := m.confirmEmpty(ctx, err); err != nil {
+			return err
+		}
 		// Of nodes that start together one wins, and all read what it wrote.
 		if _, err := m.Generate(ctx, Owner{}, false); err == nil {
 			m.logger.Info("generated the IdP's keys and metadata", "store", m.storeName, "entityId", m.settings.EntityID)
@@ -42,6 +46,22 @@ func (m *Manager) Ensure(ctx context.Context) error {
 		m.logger.Warn("the stored IdP metadata has another entityID than idp.entityId, and is served as it is", "stored", stored)
 	}
 	return nil
+}
+
+// confirmEmpty tells a new store from one whose global document was lost.
+func (m *Manager) confirmEmpty(ctx context.Context, absence error) error {
+	const advice = "restore or import it, or make new keys with `samlark idp generate`"
+	if errors.Is(absence, ErrNotEmpty) {
+		return fmt.Errorf("%w; %s", absence, advice)
+	}
+	asides, err := m.store.Asides(ctx, Owner{})
+	if len(asides) > 0 {
+		err = fmt.Errorf("it is gone, although the store still has %s; %s", strings.Join(named(asides, ""), ", "), advice)
+	}
+	if errors.Is(err, errors.ErrUnsupported) {
+		return nil
+	}
+	return m.fault(Owner{}, err)
 }
 
 // Generate makes new keys and metadata from the settings. If the owner has any,

@@ -115,6 +115,15 @@ func TestEnsureGeneratesOnlyIntoAnEmptyStore(t *testing.T) {
 	}
 }
 
+func TestEnsureDoesNotPaperOverALostDocument(t *testing.T) {
+	r := newRig(t, nil)
+	const backup = "backup-20300131-120000-k3v7qa"
+	check(t, r.store.PutAside(ctx, global, backup, sealed(samples()[0])))
+	wantError(t, r.Ensure(ctx), backup)
+	must(r.Restore(ctx, global, backup, false))
+	check(t, r.Ensure(ctx))
+}
+
 func TestNodesThatStartTogetherAgree(t *testing.T) {
 	r := newRig(t, nil)
 	var nodes sync.WaitGroup
@@ -194,9 +203,9 @@ func wantNoPlainKey(t *testing.T, dir string) {
 
 func TestExportAndImport(t *testing.T) {
 	r, dir := seeded(t), filepath.Join(t.TempDir(), "saml")
-	wantIs(t, r.Export(ctx, wiki, dir, false), idp.ErrNotFound)
-	check(t, r.Export(ctx, global, dir, false))
-	check(t, r.Export(ctx, global, dir, false))
+	wantIs(t, errorOf(r.Export(ctx, wiki, dir, false)), idp.ErrNotFound)
+	must(r.Export(ctx, global, dir, false))
+	must(r.Export(ctx, global, dir, false))
 	key := filepath.Join(dir, "idp-signing.key")
 	if testkit.Read(t, key) != samples()[0].SigningKey || runtime.GOOS != "windows" && must(os.Stat(key)).Mode().Perm() != 0o600 {
 		t.Error("want the plain key in a private file")
@@ -213,10 +222,12 @@ func TestExportAndImport(t *testing.T) {
 
 	testkit.Write(t, key, samples()[1].SigningKey)
 	wantIs(t, errorOf(r.Import(ctx, wiki, dir, true)), idp.ErrInvalid)
-	wantIs(t, r.Export(ctx, global, dir, false), fs.ErrExist)
+	wantIs(t, errorOf(r.Export(ctx, global, dir, false)), fs.ErrExist)
 	if testkit.Read(t, key) != samples()[1].SigningKey {
 		t.Error("export wrote over a key")
 	}
-	check(t, r.Export(ctx, global, dir, true))
+	if testkit.Read(t, filepath.Join(must(r.Export(ctx, global, dir, true)), "idp-signing.key")) != samples()[1].SigningKey {
+		t.Error("the key that was written over is not kept")
+	}
 	must(r.Import(ctx, wiki, dir, true))
 }

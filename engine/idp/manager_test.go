@@ -12,6 +12,8 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"os"
+	"path/filepath"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -51,6 +53,16 @@ func TestAServiceFallsBackOnlyIfItVerifiablyHasNothing(t *testing.T) {
 	empty.store.onLoad = r.store.onLoad
 	empty.Invalidate()
 	wantIs(t, errorOf(empty.Public(ctx, wiki)), errDown)
+}
+
+func TestAServiceThatLosesItsKeysIsReported(t *testing.T) {
+	r := newRig(t, map[idp.Owner]idp.Artifacts{global: sealed(samples()[0]), wiki: sealed(samples()[1])})
+	must(r.Public(ctx, wiki))
+	check(t, os.RemoveAll(filepath.Join(r.dir, wiki.String())))
+	r.Invalidate()
+	if owner := must(r.Public(ctx, wiki)).Owner; !owner.Global() || !strings.Contains(r.log.String(), "gone from the store") {
+		t.Errorf("got the document of %s, and the log %q", owner, r.log)
+	}
 }
 
 func TestArtifactsThatDisagreeAreRefused(t *testing.T) {
@@ -196,6 +208,11 @@ func TestServingCASsRESTProtocol(t *testing.T) {
 	}
 	if must(idp.Convert(must(m.Sealed(ctx, global)), cryptoKeys, false, true)) != samples()[0] {
 		t.Error("what is served does not unseal to what is stored")
+	}
+	// A client takes two readings that differ for another writer's change.
+	first := must(m.Sealed(ctx, global))
+	if m.Invalidate(); must(m.Sealed(ctx, global)) != first {
+		t.Error("an unchanged document is served differently")
 	}
 	wantIs(t, errorOf(m.Sealed(ctx, wiki)), idp.ErrNotFound)
 	keyless := must(idp.NewManager(r.store, idp.Settings{Crypto: idp.Crypto{Enabled: new(false)}}, idp.Options{Plain: true}))

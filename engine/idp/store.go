@@ -3,6 +3,7 @@ package idp
 import (
 	"context"
 	"errors"
+	"fmt"
 	"strconv"
 )
 
@@ -13,13 +14,17 @@ var (
 	ErrConflict = errors.New("the IdP document changed in the store meanwhile")
 )
 
+// ErrNotEmpty is the [ErrNotFound] of a store in which CAS takes another owner's
+// document for the global one. A new global document would change CAS's keys.
+var ErrNotEmpty = fmt.Errorf("%w, and CAS takes the first of its other documents in its place", ErrNotFound)
+
 // An Owner is a service that may have artifacts of its own. The zero value is
 // the identity provider as a whole.
 type Owner struct {
 	Name string
 	ID   int64
 	// Location is the service's idpMetadataLocation as an absolute path. Only
-	// the file store heeds it.
+	// the file store heeds it, and refuses anything else.
 	Location string
 }
 

@@ -29,7 +29,8 @@ func (s suite) sealed(t *testing.T) {
 	var keys []string
 	noteKeys := func(owner idp.Owner) {
 		folder := t.TempDir()
-		must(t, manager.Export(t.Context(), owner, folder, false))
+		_, err := manager.Export(t.Context(), owner, folder, false)
+		must(t, err)
 		for _, name := range []string{"idp-signing.key", "idp-encryption.key"} {
 			key, err := os.ReadFile(filepath.Join(folder, name))
 			must(t, err)

@@ -21,8 +21,12 @@ func Open(dir string) idp.Store { return store{dir} }
 
 func (s store) folder(owner idp.Owner) (folder, error) {
 	switch {
-	case owner.Location != "":
+	case s.isGlobalFolder(owner.Location):
+		return "", errors.New("the service's idpMetadataLocation is the folder of the global keys; give it one of its own")
+	case filepath.IsAbs(owner.Location):
 		return folder(owner.Location), nil
+	case owner.Location != "":
+		return "", errors.New("the service's idpMetadataLocation must name a local folder")
 	case owner.Global():
 		return folder(s.dir), nil
 	}
@@ -32,9 +36,21 @@ func (s store) folder(owner idp.Owner) (folder, error) {
 	return folder(filepath.Join(s.dir, owner.String())), nil
 }
 
-// unusable reports whether a service's name is refused and CAS made nothing of
+func (s store) isGlobalFolder(location string) bool {
+	if location == "" {
+		return false
+	}
+	own, ownErr := os.Stat(location)
+	global, globalErr := os.Stat(s.dir)
+	return filepath.Clean(location) == filepath.Clean(s.dir) || ownErr == nil && globalErr == nil && os.SameFile(own, global)
+}
+
+// unusable reports whether a service's folder is refused and CAS made nothing of
 // it either. Such a service has no artifacts, which must not stop its logins.
 func (s store) unusable(owner idp.Owner) bool {
+	if owner.Location != "" {
+		return s.isGlobalFolder(owner.Location)
+	}
 	if _, err := s.folder(owner); err == nil {
 		return false
 	}

@@ -160,6 +160,34 @@ func TestLocationReplacesTheServicesFolder(t *testing.T) {
 	}
 }
 
+func TestAServiceCannotWriteOverTheGlobalFolder(t *testing.T) {
+	dir := t.TempDir()
+	store, owner := Open(dir), idp.Owner{Name: "Wiki", ID: 7, Location: dir + string(filepath.Separator)}
+	must(t, store.Create(t.Context(), global, artifacts("global")))
+	if _, err := store.Load(t.Context(), owner); !errors.Is(err, idp.ErrNotFound) {
+		t.Errorf("the global files passed for the service's own: %v", err)
+	}
+	if err := store.Replace(t.Context(), owner, artifacts("global"), artifacts("wiki")); err == nil {
+		t.Error("Replace succeeded")
+	}
+	wantLoad(t, store, global, artifacts("global"))
+}
+
+func TestABrokenLinkAboveAFolderIsNoEmptyStore(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("Windows has no links")
+	}
+	link := filepath.Join(t.TempDir(), "keys")
+	must(t, os.Symlink(filepath.Join(t.TempDir(), "unmounted"), link))
+	for _, dir := range []string{link, filepath.Join(link, "idp")} {
+		for _, owner := range []idp.Owner{global, {Name: "Wiki", ID: 7}} {
+			if _, err := Open(dir).Load(t.Context(), owner); err == nil || errors.Is(err, idp.ErrNotFound) {
+				t.Errorf("%s in %s: got %v", owner, dir, err)
+			}
+		}
+	}
+}
+
 func TestNamesThatArePathsAreRefused(t *testing.T) {
 	root := t.TempDir()
 	store := Open(filepath.Join(root, "idp"))

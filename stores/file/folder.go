@@ -98,7 +98,7 @@ func (f folder) read() (idp.Artifacts, error) {
 		path := f.path(file.Name)
 		content, err := os.ReadFile(path)
 		if errors.Is(err, fs.ErrNotExist) {
-			if err := brokenLink(path, string(f)); err != nil {
+			if err := brokenLink(path); err != nil {
 				return idp.Artifacts{}, err
 			}
 			continue
@@ -110,13 +110,15 @@ func (f folder) read() (idp.Artifacts, error) {
 	return artifacts, outcome
 }
 
-// brokenLink tells a volume that is not mounted from a store that is empty.
-func brokenLink(paths ...string) error {
-	for _, path := range paths {
+// brokenLink tells a volume that is not mounted from a store that is empty. It
+// looks at the last part of the path that exists.
+func brokenLink(path string) error {
+	for ; path != filepath.Dir(path); path = filepath.Dir(path) {
+		if _, err := os.Stat(path); err == nil {
+			break
+		}
 		if target, err := os.Readlink(path); err == nil {
-			if _, err := os.Stat(path); err != nil {
-				return fmt.Errorf("%s is a link to %s, which does not exist", path, target)
-			}
+			return fmt.Errorf("%s is a link to %s, which does not exist", path, target)
 		}
 	}
 	return nil

@@ -54,7 +54,9 @@ func load(ctx context.Context, c *mongo.Collection, owner idp.Owner) (bson.Raw, 
 		return nil, err
 	}
 	heading := headingOf(all, owner)
-	if heading == nil {
+	if heading == nil && owner.Global() && len(all) > 0 {
+		return nil, idp.ErrNotEmpty
+	} else if heading == nil {
 		return nil, idp.ErrNotFound
 	}
 	return c.FindOne(ctx, byID(heading)).Raw()

@@ -99,6 +99,17 @@ func TestStore(t *testing.T) {
 		}
 	})
 
+	t.Run("is not empty while CAS would take another document for the global one", func(t *testing.T) {
+		config := emptyOn(server)
+		fillIdP(t, config, idp.Owner{Name: "Wiki", ID: 7}, idp.Artifacts{Metadata: "<wiki/>"})
+		settings := idp.Settings{EntityID: "urn:idp", BaseURL: "https://sso.example.org", KeySize: 2048}
+		manager, err := idp.NewManager(open(t, config).IdP(), settings, idp.Options{Plain: true})
+		must(t, err)
+		if err := manager.Ensure(t.Context()); !strings.Contains(fmt.Sprint(err), "CAS takes the first") {
+			t.Errorf("got %v", err)
+		}
+	})
+
 	t.Run("checks the server's certificate", func(t *testing.T) {
 		config := emptyOn(server)
 		address, caFile := tlsInFrontOf(t, server.Addr)

@@ -43,9 +43,18 @@ func (s idpStore) load(ctx context.Context, owner idp.Owner) (httpstore.Fields, 
 	}
 	fields, artifacts, err := decodeIdP(reply.Body, owner)
 	if err != nil {
-		err = reply.Errorf("%w", err)
+		return nil, idp.Artifacts{}, reply.Errorf("%w", err)
 	}
-	return fields, artifacts, err
+	if !owner.Global() && !fields.Has("appliesTo") {
+		// A server that names no owner may have fallen back, or ignored the parameter.
+		switch global, err := s.Load(ctx, idp.Owner{}); {
+		case err == nil && global == artifacts:
+			return nil, idp.Artifacts{}, idp.ErrNotFound
+		case err != nil && !errors.Is(err, idp.ErrNotFound):
+			return nil, idp.Artifacts{}, err
+		}
+	}
+	return fields, artifacts, nil
 }
 
 func decodeIdP(body []byte, owner idp.Owner) (httpstore.Fields, idp.Artifacts, error) {

@@ -7,6 +7,7 @@ import (
 	"net/http/httptest"
 	"net/url"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -84,6 +85,36 @@ func TestCreateNoticesADroppedDocument(t *testing.T) {
 	if err == nil || errors.Is(err, idp.ErrNotFound) || !strings.Contains(err.Error(), "does not give it back") {
 		t.Errorf("got %v", err)
 	}
+}
+
+func TestAServerThatKnowsNoOwnersHasOnlyTheGlobalDocument(t *testing.T) {
+	const global = `{"id": 1, "signingKey": "global"}`
+	store := open(t, stores.Config{}, func(w http.ResponseWriter, r *http.Request) {
+		if r.FormValue("appliesTo") == "Portal-1" {
+			fmt.Fprint(w, `{"id": 2, "signingKey": "portal"}`)
+		} else {
+			fmt.Fprint(w, global)
+		}
+	}).IdP()
+	// Were it the service's own, replacing it would post the global document's id.
+	if _, err := store.Load(t.Context(), idp.Owner{Name: "Wiki", ID: 7}); !errors.Is(err, idp.ErrNotFound) {
+		t.Errorf("the global document passed for a service's own: %v", err)
+	}
+	if got, err := store.Load(t.Context(), idp.Owner{Name: "Portal", ID: 1}); err != nil || got.SigningKey != "portal" {
+		t.Errorf("got %v, %v", got, err)
+	}
+}
+
+func TestCreateKnowsItsKeysUnderAnotherSeal(t *testing.T) {
+	var posted atomic.Bool
+	store := open(t, stores.Config{}, func(w http.ResponseWriter, r *http.Request) {
+		if r.Method == http.MethodPost {
+			posted.Store(true)
+		} else if posted.Load() {
+			fmt.Fprint(w, `{"signingCertificate": "ours", "signingKey": "sealed by the server"}`)
+		}
+	}).IdP()
+	must(t, store.Create(t.Context(), idp.Owner{}, idp.Artifacts{SigningCertificate: "ours", SigningKey: "sealed by us"}))
 }
 
 func TestMethodHeadersAndParameters(t *testing.T) {

@@ -59,7 +59,9 @@ func (s idpStore) rowOf(tx *transaction, owner idp.Owner) (*table, row, error) {
 		return nil, row{}, err
 	}
 	at := slices.IndexFunc(rows, func(r row) bool { return r.belongsTo(owner) })
-	if at < 0 {
+	if at < 0 && owner.Global() && len(rows) > 0 && tx.dialect != sqlite {
+		return nil, row{}, idp.ErrNotEmpty
+	} else if at < 0 {
 		return nil, row{}, idp.ErrNotFound
 	}
 	if rows, err = t.rows(t.byID(), rows[at].id); err != nil {
