@@ -15,8 +15,6 @@ def run(registeredService, config, properties, criteria, logger):
         for row in rows[:PAGE]:
             # The IdP's documents come as None.
             document = row.get("doc") or {}
-            if row.get("error"):
-                logger.warn("skipping %s: %s" % (row["id"], row["error"]))
             if row["id"].startswith("_design/") or not (document.get("name") and document.get("value")):
                 continue
 

@@ -1,6 +1,9 @@
 package app
 
 import (
+	"cmp"
+	"strings"
+
 	"github.com/samlark/samlark/engine/idp"
 	"github.com/samlark/samlark/engine/registry"
 	"github.com/samlark/samlark/internal/manage"
@@ -18,6 +21,11 @@ func (a *App) IdPStore(name string) (idp.Store, error) {
 	store, err := a.Stores.Store(name)
 	if err != nil {
 		return nil, err
+	}
+	if ambiguous, ok := store.(interface {
+		IdPAmong(services func() []idp.Owner) idp.Store
+	}); ok {
+		return ambiguous.IdPAmong(a.Owners), nil
 	}
 	return store.IdP(), nil
 }
@@ -38,7 +46,8 @@ func (a *App) Owner(service *registry.Service) idp.Owner {
 	}
 	owner := idp.Owner{Name: service.Name, ID: service.ID}
 	if service.IdPMetadataLocation != "" && a.Config.IdP.Store == FileStore {
-		owner.Location, _ = registry.LocalPath(service.IdPMetadataLocation, a.Config.Dir)
+		path, _ := registry.LocalPath(service.IdPMetadataLocation, a.Config.Dir)
+		owner.Location = cmp.Or(path, strings.TrimSpace(service.IdPMetadataLocation))
 	}
 	return owner
 }

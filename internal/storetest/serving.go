@@ -172,6 +172,7 @@ func (s suite) skipsBadDocuments(t *testing.T) {
 		trusting(signed(t, document("impostor", "1"), samltest.NewSigner(t)), signer.CertPEM),
 		trusting(document("unsigned", "1"), signer.CertPEM),
 		trusting(signed(t, document("no-certificate", "1"), signer), "not a certificate"),
+		trusting(signed(t, document("pasted-key", "1"), signer), pemOf("PRIVATE KEY", "pasted")),
 	}
 	s.Fill(t, config, document("first", "1"))
 	for _, document := range bad {

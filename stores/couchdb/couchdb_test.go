@@ -31,7 +31,10 @@ func TestOnServer(t *testing.T) {
 	server := testservers.CouchDB(t)
 	for name, test := range map[string]func(*testing.T, stores.Config){
 		"pages, and leaves out what is no SP document": pages,
-		"keeps a document's layout, and one of a name": keepsLayout,
+		"keeps a document's layout":                    keepsLayout,
+		"leaves namesakes alone":                       namesakes,
+		"keeps a signature of an odd type":             oddSignature,
+		"lists a service that has no id":               negativeID,
 		"leaves a renamed document alone":              renamed,
 		"reads every spelling of an owner":             spellings,
 		"reports wrong credentials":                    credentials,
@@ -68,9 +71,7 @@ func pages(t *testing.T, config stores.Config) {
 
 func keepsLayout(t *testing.T, config stores.Config) {
 	encode := func(text string) string { return base64.StdEncoding.EncodeToString([]byte(text)) }
-	fill(t, config,
-		object{"_id": "1", "id": 7, "name": "wiki", "value": encode("<old/>"), "note": "kept"},
-		object{"_id": "2", "id": 8, "name": "wiki", "value": "<older/>"})
+	fill(t, config, object{"_id": "1", "id": 7, "name": "wiki", "value": encode("<old/>"), "note": "kept"})
 	must(t, open(t, config).Put(t.Context(), stores.Document{Name: "wiki", Value: []byte("<new/>")}))
 	held := allDocuments(t, config)
 	if len(held) != 2 || held[1]["_id"] != "_design/samlark" {
@@ -78,6 +79,35 @@ func keepsLayout(t *testing.T, config stores.Config) {
 	}
 	if wiki := held[0]; wiki["_id"] != "1" || wiki["id"] != 7.0 || wiki["note"] != "kept" || wiki["value"] != encode("<new/>") {
 		t.Errorf("got %v", wiki)
+	}
+}
+
+func namesakes(t *testing.T, config stores.Config) {
+	fill(t, config, object{"name": "twin", "value": "<a/>"}, object{"name": "twin", "value": "<b/>"})
+	store := open(t, config)
+	err := store.Put(t.Context(), stores.Document{Name: "twin", Value: []byte("<c/>")})
+	if got := names(t, store); len(got) != 2 || !strings.Contains(fmt.Sprint(err), `2 documents are named "twin"`) {
+		t.Errorf("Put gave %v, and left %q", err, got)
+	}
+	must(t, store.Remove(t.Context(), "twin"))
+	if got := names(t, store); len(got) != 0 {
+		t.Errorf("Remove left %q", got)
+	}
+}
+
+// Were it read as blank, a copy of the document would be served unchecked.
+func oddSignature(t *testing.T, config stores.Config) {
+	fill(t, config, object{"name": "wiki", "value": "<a/>", "signature": []string{"MIIB"}})
+	if got, err := open(t, config).Get(t.Context(), "wiki"); err != nil || got.Signature == "" {
+		t.Errorf("got %q, %v", got, err)
+	}
+}
+
+func negativeID(t *testing.T, config stores.Config) {
+	store, known := open(t, config).IdP(), []idp.Owner{{Name: "Wiki", ID: -1}}
+	must(t, store.Create(t.Context(), known[0], keys))
+	if got, err := store.Owners(t.Context(), known); err != nil || !slices.Equal(got, known) {
+		t.Errorf("got %v, %v", got, err)
 	}
 }
 
@@ -168,7 +198,7 @@ func withholds(t *testing.T, config stores.Config) {
 		return string(body), err
 	}
 	listing, err := read("_all_docs", url.Values{"include_docs": {"true"}})
-	if err != nil || strings.Contains(listing, "sealed-key") || !strings.Contains(listing, "wiki/") || strings.Count(listing, `"error"`) != 1 {
+	if err != nil || strings.Contains(listing, "sealed-key") || !strings.Contains(listing, "wiki/") || strings.Count(listing, stores.Withheld) != 1 {
 		t.Errorf("got %s, %v", listing, err)
 	}
 	if body, err := read("wiki", nil); err != nil || !strings.Contains(body, "<wiki/>") {

@@ -1,9 +1,8 @@
 package couchdb
 
 import (
-	"bytes"
 	"context"
-	"encoding/base64"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -23,8 +22,18 @@ func spDocument(fields httpstore.Fields) stores.Document {
 	return stores.Document{
 		Name:      fields.Text("name"),
 		Value:     wrapped.Decode([]byte(fields.Text("value"))),
-		Signature: fields.Text("signature"),
+		Signature: signatureOf(fields),
 	}
+}
+
+// signatureOf gives some text for a value of an odd type, so that it fails the
+// check instead of turning it off.
+func signatureOf(fields httpstore.Fields) string {
+	var text string
+	if fields.Has("signature") && json.Unmarshal(fields["signature"], &text) != nil {
+		return string(fields["signature"])
+	}
+	return text
 }
 
 // Each visits the SP documents in the order of their ids.
@@ -56,7 +65,7 @@ func (s *Store) Get(ctx context.Context, name string) (stores.Document, error) {
 	return spDocument(documents[0]), nil
 }
 
-// Put leaves one document of the name.
+// Put creates or replaces a document by name. Fields that it does not know stay.
 func (s *Store) Put(ctx context.Context, document stores.Document) error {
 	if err := stores.CheckName(document.Name); err != nil {
 		return err
@@ -69,6 +78,9 @@ func (s *Store) Put(ctx context.Context, document stores.Document) error {
 		if err != nil {
 			return err
 		}
+		if len(held) > 1 {
+			return fmt.Errorf("%d documents are named %q: remove them, or choose another name", len(held), document.Name)
+		}
 		if len(held) == 0 {
 			fresh, err := s.newDocument(ctx, document.Name)
 			if err != nil {
@@ -76,11 +88,9 @@ func (s *Store) Put(ctx context.Context, document stores.Document) error {
 			}
 			held = append(held, fresh)
 		}
-		setContent(held[0], document)
-		if err := s.save(ctx, held[0]); err != nil {
-			return err
-		}
-		return s.deleteAll(ctx, held[1:])
+		held[0].Set("value", stores.EncodeValueLike(held[0].Text("value"), document.Value))
+		held[0].Set("signature", document.Signature)
+		return s.save(ctx, held[0])
 	})
 	if err == nil {
 		s.ensureIndex(ctx)
@@ -103,16 +113,6 @@ func (s *Store) newDocument(ctx context.Context, name string) (httpstore.Fields,
 			return fresh, nil
 		}
 	}
-}
-
-func setContent(fields httpstore.Fields, document stores.Document) {
-	old := []byte(fields.Text("value"))
-	if wasBase64 := !bytes.Equal(wrapped.Decode(old), old); wasBase64 {
-		fields.Set("value", base64.StdEncoding.EncodeToString(document.Value))
-	} else {
-		fields.Set("value", stores.EncodeValue(document.Value))
-	}
-	fields.Set("signature", document.Signature)
 }
 
 // ensureIndex is a best effort: only an administrator may add an index, and

@@ -134,8 +134,9 @@ func (s idpStore) Owners(ctx context.Context, known []idp.Owner) ([]idp.Owner, e
 	var owners []idp.Owner
 	for _, document := range documents {
 		owner, ok := ownerOf(document)
-		if i := slices.IndexFunc(known, func(k idp.Owner) bool { return k.String() == owner.String() }); i >= 0 {
-			owner = known[i]
+		appliesTo := document.Text("appliesTo")
+		if i := slices.IndexFunc(known, func(k idp.Owner) bool { return appliesTo == spelling(k) || appliesTo == k.String() }); i >= 0 {
+			owner, ok = known[i], true
 		}
 		if ok && !slices.Contains(owners, owner) {
 			owners = append(owners, owner)

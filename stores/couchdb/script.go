@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/samlark/samlark/internal/redact"
+	"github.com/samlark/samlark/stores"
 	"github.com/samlark/samlark/stores/internal/httpstore"
 )
 
@@ -56,12 +57,18 @@ func screen(body []byte) ([]byte, error) {
 		if !holdsKeys(row["doc"]) {
 			continue
 		}
-		// An SP document with a key pasted into it is a fault to report.
 		var document httpstore.Fields
-		if json.Unmarshal(row["doc"], &document) == nil && isSP(document) {
-			row.Set("error", errWithheld.Error())
+		if json.Unmarshal(row["doc"], &document) != nil || !isSP(document) {
+			row.Set("doc", nil)
+			continue
 		}
-		row.Set("doc", nil)
+		// An SP document with a key pasted into it has gone bad, and is not withdrawn.
+		for name, value := range document {
+			if holdsKeys(value) {
+				document.Set(name, stores.Withheld)
+			}
+		}
+		row.Set("doc", document)
 	}
 	listing.Set("rows", rows)
 	screened, err := json.Marshal(listing)

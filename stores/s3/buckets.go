@@ -11,7 +11,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	sdk "github.com/aws/aws-sdk-go-v2/service/s3"
@@ -38,7 +37,7 @@ func (s *Store) bucketOf(owner idp.Owner) (string, error) {
 	if owner.Global() {
 		return s.cfg.IdPBucket, nil
 	}
-	bucket := strings.ToLower(owner.Name) + strconv.FormatInt(owner.ID, 10)
+	bucket := serviceBucket(owner)
 	_, notAnAddress := netip.ParseAddr(bucket)
 	var cause string
 	switch {
@@ -52,18 +51,13 @@ func (s *Store) bucketOf(owner idp.Owner) (string, error) {
 	return "", fmt.Errorf("%w %q: its bucket, %q, %s", stores.ErrBadName, owner, bucket, cause)
 }
 
-// claimLife is how long a service that is no longer asked for keeps its claim.
-const claimLife = time.Hour
-
-// A claim is the use of a bucket that does not say whose it is, as CAS's do not.
-type claim struct {
-	owner string
-	at    time.Time
+func serviceBucket(owner idp.Owner) string {
+	return strings.ToLower(owner.Name) + strconv.FormatInt(owner.ID, 10)
 }
 
 // checkHolder keeps app (id 12) and app1 (id 2) from sharing the bucket app12. The
 // error is errCollision only if the document is known to be the other's.
-func (s *Store) checkHolder(object stored, owner idp.Owner) error {
+func (i idpStore) checkHolder(object stored, owner idp.Owner) error {
 	const collide = "%q and %q both come to the bucket %s"
 	mark := object.metadata[ownerField]
 	if mark == ownerMark(owner) {
@@ -76,12 +70,12 @@ func (s *Store) checkHolder(object stored, owner idp.Owner) error {
 		}
 		return fmt.Errorf(collide+": %w", holder, owner, object.bucket, errCollision)
 	}
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-	if held := s.claims[object.bucket]; held.owner != owner.String() && time.Since(held.at) < claimLife {
-		return fmt.Errorf(collide+", which does not say whose it is: rename one of them", held.owner, owner, object.bucket)
+	// CAS's buckets have no mark.
+	for _, other := range i.services() {
+		if other.String() != owner.String() && serviceBucket(other) == object.bucket {
+			return fmt.Errorf(collide+", which does not say whose it is: rename the one that has no keys there", other, owner, object.bucket)
+		}
 	}
-	s.claims[object.bucket] = claim{owner.String(), time.Now()}
 	return nil
 }
 

@@ -1,10 +1,12 @@
 package s3
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -72,6 +74,7 @@ func (s *Store) Get(ctx context.Context, name string) (stores.Document, error) {
 }
 
 // Put writes the document as an object, and its certificate as object metadata.
+// Other metadata stays, such as the id by which CAS 8 knows a document.
 func (s *Store) Put(ctx context.Context, document stores.Document) error {
 	if s.cfg.Bucket == "" {
 		return s.failure(errNoBucket)
@@ -82,16 +85,24 @@ func (s *Store) Put(ctx context.Context, document stores.Document) error {
 	if err := checkKey(document.Name); err != nil {
 		return s.failure(err)
 	}
-	object := stored{bucket: s.cfg.Bucket, key: document.Name, body: document.Value, contentType: "application/xml"}
+	old, err := s.get(ctx, s.cfg.Bucket, document.Name)
+	switch {
+	case err != nil && !absent(err) && !hasCode(err, "InvalidObjectState"):
+		return s.failure(err)
+	case hasKeys(old.metadata) || isIdPDocument(bytes.NewReader(old.body)):
+		return s.failure(fmt.Errorf("%s holds an IdP's keys", old))
+	}
+	object := stored{bucket: s.cfg.Bucket, key: document.Name, body: document.Value, contentType: "application/xml", metadata: map[string]string{}}
+	maps.Copy(object.metadata, old.metadata)
+	delete(object.metadata, signatureField)
 	if signature := signatureHeader(document.Signature); signature != "" {
 		if !fitsHeader(signature) {
 			return s.failure(fmt.Errorf("the certificate of %q is neither PEM nor base64", document.Name))
 		}
-		object.metadata = map[string]string{signatureField: signature}
+		object.metadata[signatureField] = signature
 	}
 	defer s.views.expire()
-	err := s.put(ctx, object, always)
-	if metadataTooLarge(err) {
+	if err = s.put(ctx, object, always); metadataTooLarge(err) {
 		err = fmt.Errorf("the certificate takes %d bytes, which is more object metadata than the server allows (2 KB on AWS): "+
 			"give a single certificate, or only its public key: %w", len(object.metadata[signatureField]), err)
 	}

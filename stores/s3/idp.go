@@ -24,9 +24,16 @@ const (
 )
 
 // IdP returns idpBucket and the services' own buckets.
-func (s *Store) IdP() idp.Store { return idpStore{s} }
+func (s *Store) IdP() idp.Store { return s.IdPAmong(func() []idp.Owner { return nil }) }
 
-type idpStore struct{ store *Store }
+// IdPAmong is [Store.IdP] for a caller who knows all services. It refuses a bucket
+// that could be either of two services'.
+func (s *Store) IdPAmong(services func() []idp.Owner) idp.Store { return idpStore{s, services} }
+
+type idpStore struct {
+	store    *Store
+	services func() []idp.Owner
+}
 
 // answer leaves the outcomes of the interface bare.
 func (i idpStore) answer(err error) error {
@@ -67,7 +74,7 @@ func (i idpStore) live(ctx context.Context, owner idp.Owner) (stored, error) {
 	if owner.Global() {
 		return object, nil
 	}
-	return object, i.store.checkHolder(object, owner)
+	return object, i.checkHolder(object, owner)
 }
 
 // hasNothing reports whether an error of live proves that the owner has no document.
@@ -183,6 +190,7 @@ func (i idpStore) replace(ctx context.Context, owner idp.Owner, old, next idp.Ar
 
 // Owners tries the known services, as a bucket's name has lost the service's.
 func (i idpStore) Owners(ctx context.Context, known []idp.Owner) ([]idp.Owner, error) {
+	i.services = func() []idp.Owner { return known }
 	var owners []idp.Owner
 	for _, owner := range append([]idp.Owner{{}}, known...) {
 		if slices.Contains(owners, owner) {

@@ -129,7 +129,9 @@ func (s *Store) refresh(ctx context.Context, key string, mayBeCached bool) (*Obj
 		return nil, nil
 	case hasCode(err, "AccessDenied", "InvalidObjectState"):
 		// This one is closed or archived, which need not stop the others.
-		return &Object{store: s, Key: key, Identity: s.identity(key, "unreadable", 0), fault: err}, nil
+		// Its certificate is unknown, not gone: a change of trust would drop its last good version.
+		unknown := map[string]string{signatureField: "(unreadable)"}
+		return &Object{store: s, Key: key, Metadata: unknown, Identity: s.identity(key, "unreadable", 0), fault: err}, nil
 	case err != nil:
 		return nil, err
 	}

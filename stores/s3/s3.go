@@ -49,13 +49,12 @@ type Store struct {
 	mutex     sync.Mutex
 	sdk       *sdk.Client
 	transport *http.Transport
-	claims    map[string]claim
 }
 
 // Open checks the config. It connects to nothing yet.
 func Open(cfg stores.Config) (*Store, error) {
 	cfg.Name = cmp.Or(cfg.Name, "awss3")
-	s := &Store{cfg: cfg, claims: map[string]claim{}, cache: blobs.Folder{Path: filepath.Join(cfg.DataDir, cacheFormat), Grace: 10 * time.Minute}}
+	s := &Store{cfg: cfg, cache: blobs.Folder{Path: filepath.Join(cfg.DataDir, cacheFormat), Grace: 10 * time.Minute}}
 	if err := checkConfig(cfg); err != nil {
 		return nil, s.failure(err)
 	}

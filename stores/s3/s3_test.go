@@ -23,7 +23,10 @@ import (
 	sdk "github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 
+	"github.com/samlark/samlark"
 	"github.com/samlark/samlark/engine/idp"
+	"github.com/samlark/samlark/internal/samltest"
+	"github.com/samlark/samlark/internal/storetest"
 	"github.com/samlark/samlark/internal/testkit"
 	"github.com/samlark/samlark/internal/testservers"
 	"github.com/samlark/samlark/stores"
@@ -213,6 +216,29 @@ func TestFaults(t *testing.T) {
 	wantErrorWith(t, open(t, direct).Ping(t.Context()), "SignatureDoesNotMatch")
 }
 
+func TestAnObjectThatIsClosedKeepsItsLastGoodVersion(t *testing.T) {
+	t.Parallel()
+	direct, signer := testservers.S3(t).Config(), samltest.NewSigner(t)
+	signed := signer.Sign(t, samltest.SP("urn:sp:a", "https://sp.example.org/acs"))
+	must(t, open(t, direct).Put(t.Context(), stores.Document{Name: "a", Value: []byte(signed), Signature: signer.CertPEM}))
+	var closed atomic.Bool
+	config := through(t, direct, func(w http.ResponseWriter, r *http.Request) bool {
+		return closed.Load() && strings.HasSuffix(r.URL.Path, "/a") && refuse(w, http.StatusForbidden, "AccessDenied")
+	})
+	config.Name = "awss3"
+	site, err := samlark.Open(t.Context(), storetest.Site(t, config, "awss3://"))
+	must(t, err)
+	defer site.Close()
+	_, err = site.Resolve(t.Context(), "urn:sp:a")
+	must(t, err)
+
+	closed.Store(true)
+	must(t, site.Invalidate(t.Context()))
+	entity, err := site.Resolve(t.Context(), "urn:sp:a")
+	must(t, err)
+	wantErrorWith(t, entity.Stale, "AccessDenied")
+}
+
 func TestCertificateBeyondTheMetadataCap(t *testing.T) {
 	t.Parallel()
 	store := open(t, testservers.S3(t).Config())
@@ -220,6 +246,19 @@ func TestCertificateBeyondTheMetadataCap(t *testing.T) {
 	must(t, store.Put(t.Context(), stores.Document{Name: "a", Value: []byte("<a/>"), Signature: "subject=CN=Zürich\r\n" + certificate}))
 	wantErrorWith(t, store.Put(t.Context(), stores.Document{Name: "a", Value: []byte("<b/>"), Signature: certificate + certificate}), "2 KB")
 	if got := all(t, store); !slices.Equal(got, []string{"a=<a/>+" + certificate}) {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestPutKeepsOtherMetadataAndNeverReplacesKeys(t *testing.T) {
+	t.Parallel()
+	config := testservers.S3(t).Config()
+	keys := inHeaders(artifacts("idp", 100), "<br/>")
+	upload(t, config, config.Bucket, keys, object{"a", "<a/>", map[string]string{"id": "7", "signature": "MIIB"}})
+	store := open(t, config)
+	must(t, store.Put(t.Context(), stores.Document{Name: "a", Value: []byte("<b/>")}))
+	wantErrorWith(t, store.Put(t.Context(), stores.Document{Name: keys.key, Value: []byte("<b/>")}), "IdP's keys")
+	if got := download(t, config, config.Bucket); got[0].body != keys.body || fmt.Sprint(got[1]) != "{a <b/> map[id:7]}" {
 		t.Errorf("got %q", got)
 	}
 }
@@ -314,6 +353,45 @@ func TestNamesThatComeToOneBucket(t *testing.T) {
 	upload(t, config, "wiki12", inHeaders(artifacts("made by CAS", 100), "<br/>"))
 	_, err := store.Owners(t.Context(), []idp.Owner{{Name: "wiki", ID: 12}, {Name: "wiki1", ID: 2}})
 	wantErrorWith(t, err, "does not say whose it is")
+}
+
+func TestNeitherOfTwoServicesGetsABucketThatCouldBeTheOthers(t *testing.T) {
+	t.Parallel()
+	config := testservers.S3(t).Config()
+	config.Name = "awss3"
+	upload(t, config, "wiki12", inHeaders(artifacts("made by CAS", 100), "<br/>"))
+	path := storetest.Site(t, config, "awss3://")
+	testkit.Write(t, path, testkit.Read(t, path)+"idp: {store: awss3}\n")
+	for name, id := range map[string]int{"wiki": 12, "wiki1": 2} {
+		testkit.Write(t, filepath.Join(filepath.Dir(path), "services", name+".json"), fmt.Sprintf(`{"name": %q, "id": %d,
+			"@class": "org.apereo.cas.support.saml.services.SamlRegisteredService", "serviceId": "urn:%[1]s", "metadataLocation": "awss3://"}`, name, id))
+	}
+	site, err := samlark.Open(t.Context(), path)
+	must(t, err)
+	defer site.Close()
+	for _, service := range []string{"wiki1", "wiki"} {
+		_, err := site.Credentials(t.Context(), service)
+		wantErrorWith(t, err, "does not say whose it is")
+	}
+}
+
+func TestCredentialsFromTheEnvironmentAndFromAProfile(t *testing.T) {
+	config := testservers.S3(t).Config()
+	upload(t, config, config.Bucket, object{key: "a", body: "<a/>"})
+	shared := testkit.Write(t, filepath.Join(t.TempDir(), "credentials"),
+		fmt.Sprintf("[sso]\naws_access_key_id = %s\naws_secret_access_key = %s\n", config.AccessKey, config.SecretKey))
+	for name, value := range map[string]string{
+		"AWS_EC2_METADATA_DISABLED": "true", "AWS_PROFILE": "", "AWS_SESSION_TOKEN": "", "AWS_CONFIG_FILE": os.DevNull,
+		"AWS_SHARED_CREDENTIALS_FILE": shared, "AWS_ACCESS_KEY_ID": config.AccessKey, "AWS_SECRET_ACCESS_KEY": config.SecretKey,
+	} {
+		t.Setenv(name, value)
+	}
+	config.AccessKey, config.SecretKey = "", ""
+	must(t, open(t, config).Ping(t.Context()))
+	t.Setenv("AWS_SECRET_ACCESS_KEY", "mistyped")
+	wantErrorWith(t, open(t, config).Ping(t.Context()), "SignatureDoesNotMatch")
+	config.Profile = "sso"
+	must(t, open(t, config).Ping(t.Context()))
 }
 
 func TestAnotherAccountsBucketIsNeverUsed(t *testing.T) {
