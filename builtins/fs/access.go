@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -16,6 +17,10 @@ var (
 	errSecret     = errors.New("not allowed: no script may read the config file, the data folder or a private key")
 	errChanged    = errors.New("the file changed while it was being read")
 )
+
+// idpKeyFile goes by name, since a service may keep its keys in any folder, and
+// in forms that no search of the content would know.
+var idpKeyFile = regexp.MustCompile(`(?i)/(idp-(signing|encryption)\.key|\.samlark/(journal\.json|asides(/.*)?))$`)
 
 // access is what one call may read. A lazy body keeps it after the call has ended.
 type access struct {
@@ -41,7 +46,7 @@ type target struct {
 
 func (a access) judge(path string) (target, error) {
 	real := realPath(path)
-	if a.isSecret(real) {
+	if a.isSecret(real) || idpKeyFile.MatchString(filepath.ToSlash(path)) || idpKeyFile.MatchString(filepath.ToSlash(real)) {
 		return target{}, errSecret
 	}
 	if a.unlisted {

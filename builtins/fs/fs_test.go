@@ -121,6 +121,19 @@ func TestSecretsAreClosedEvenToBuiltins(t *testing.T) {
 	}
 }
 
+// A service's idpMetadataLocation can be any folder, and its keys need not be PEM.
+func TestTheIdPsKeyFilesAreClosedInAnyFolder(t *testing.T) {
+	s := newSite(t)
+	for _, name := range []string{"idp-signing.key", "IdP-Encryption.key", ".samlark/journal.json", ".samlark/asides/backup.json"} {
+		s.write("granted/wiki/"+name, "{cas-cipher}MIIE")
+		s.wantRefusal("granted/wiki/"+name, "no script may read")
+	}
+	for _, name := range []string{"granted/wiki/idp-signing.crt", "granted/.samlark/partners.json"} {
+		s.write(name, "public")
+		s.wantText(name, "public")
+	}
+}
+
 func TestPrivateKeysAreNeverRead(t *testing.T) {
 	const key = "-----BEGIN RSA PRIVATE KEY-----\nsecret"
 	s := newSite(t)

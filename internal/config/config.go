@@ -2,6 +2,7 @@
 package config
 
 import (
+	"net/url"
 	"os"
 	"path/filepath"
 	"slices"
@@ -172,13 +173,31 @@ func (c *Config) Secrets() []string {
 		}
 	}
 	for _, store := range c.Stores {
-		paths = append(paths, store.PrivateKey)
+		paths = append(paths, store.PrivateKey, gitFolder(store))
 		if database := sqliteFile(store); database != "" {
 			paths = append(paths, database, database+"-wal", database+"-shm", database+"-journal")
 		}
 	}
 	slices.Sort(paths)
 	return slices.DeleteFunc(slices.Compact(paths), func(path string) bool { return path == "" })
+}
+
+// gitFolder returns where a repository on this machine keeps its objects.
+func gitFolder(store stores.Config) string {
+	path, isURL := strings.CutPrefix(store.URL, "file:")
+	if path = strings.TrimPrefix(path, "//"); store.Kind != "git" || !isURL && strings.Contains(path, "://") {
+		return ""
+	}
+	if unescaped, err := url.PathUnescape(path); isURL && err == nil {
+		path = unescaped
+	}
+	if !filepath.IsAbs(path) {
+		path = filepath.Join(store.BaseDir, path)
+	}
+	if _, err := os.Stat(filepath.Join(path, "HEAD")); err == nil {
+		return path
+	}
+	return filepath.Join(path, ".git")
 }
 
 // sqliteFile returns the file that a store's URL names, if it is an SQLite one.

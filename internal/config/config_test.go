@@ -104,6 +104,17 @@ mdq: {signingKey: mdq.key, signingCertificate: mdq.crt}
 	}
 }
 
+// A repository's history holds every key that was committed, compressed past any search for one.
+func TestALocalRepositorysObjectsAreSecret(t *testing.T) {
+	c := load(t, "stores: {git: {url: work}, bare: {kind: git, url: 'file:bare%20one.git'}}")
+	testkit.Write(t, filepath.Join(c.Dir, "bare one.git", "HEAD"), "")
+	for name, want := range map[string]bool{"work/.git": true, "work": false, "bare one.git": true} {
+		if got := slices.Contains(c.Secrets(), filepath.Join(c.Dir, name)); got != want {
+			t.Errorf("%s: secret is %v", name, got)
+		}
+	}
+}
+
 func TestErrors(t *testing.T) {
 	t.Setenv("SECRET", "hunter2")
 	t.Setenv("EMPTY", "")
