@@ -56,7 +56,7 @@ func find(call *script.Call, store *mongodb.Store, args script.Args) (any, error
 	records := make([]any, len(found))
 	for i, document := range found {
 		for key, value := range document {
-			document[key] = storecall.Value(name, value, slices.Contains(bodies, key))
+			document[key] = storecall.Value(name, store, value, slices.Contains(bodies, key))
 		}
 		for _, field := range fields {
 			top, _, _ := strings.Cut(field, ".")

@@ -87,7 +87,7 @@ func fetch(set stores.Set, call *script.Call, name, keyOrPrefix string, read rea
 	for i, object := range reading.Value {
 		metadata := make(map[string]any, len(object.Metadata))
 		for name, value := range object.Metadata {
-			metadata[name] = value
+			metadata[name] = stores.WithoutKey(value)
 		}
 		body := &script.Body{Origin: object.Origin(), Identity: object.Identity, Size: object.Size, Unprotected: unprotected, Open: object.Open}
 		records[i] = script.Record{"key": object.Key, "metadata": metadata, "body": body.Handle()}

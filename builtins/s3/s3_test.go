@@ -65,6 +65,14 @@ func show(store stores.Store, call *script.Call, function, argument string) stri
 	return strings.Join(seen, ", ")
 }
 
+func TestAKeyInObjectMetadataIsWithheld(t *testing.T) {
+	store := open(t, testservers.S3(t).Config())
+	must(t, store.Put(t.Context(), stores.Document{Name: "a", Value: []byte("<a/>"), Signature: "-----BEGIN PRIVATE KEY-----\nMIIE\n-----END PRIVATE KEY-----"}))
+	if got := show(store, newRun(t, time.Now()), "read", "a"); got != "a map[signature:"+stores.Withheld+"] <a/>" {
+		t.Errorf("got %s", got)
+	}
+}
+
 func TestListsAndReads(t *testing.T) {
 	store := open(t, testservers.S3(t).Config())
 	must(t, store.Put(t.Context(), stores.Document{Name: "sp/a", Value: []byte("<a/>"), Signature: "MIIB"}))

@@ -94,7 +94,7 @@ func query(call *script.Call, store *sqlstore.Store, args script.Args) (any, err
 	for n, row := range result.Rows {
 		record := make(script.Record, len(row))
 		for i, value := range row {
-			record[result.Columns[i]] = storecall.Value(args.String("store"), value, slices.Contains(bodies, i))
+			record[result.Columns[i]] = storecall.Value(args.String("store"), store, value, slices.Contains(bodies, i))
 		}
 		records[n], result.Rows[n] = record, nil
 	}

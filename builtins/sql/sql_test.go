@@ -50,3 +50,32 @@ func TestModule(t *testing.T) {
 		t.Errorf("got the footprint %+v", footprint)
 	}
 }
+
+// sql.settings connects to nothing.
+func TestAServerElsewhereIsUnprotectedUnlessTLSIsRequired(t *testing.T) {
+	for address, want := range map[string]bool{
+		"sqlite:": false,
+		"postgres://localhost/cas?sslmode=disable":          false,
+		"postgres:///cas?host=/run/postgresql":              false,
+		"postgres://db.example.org/cas?sslmode=require":     false,
+		"jdbc:postgresql://db.example.org/cas?ssl=true":     false,
+		"postgres://db.example.org/cas?sslmode=prefer":      true,
+		"postgres://[::1],db.example.org/cas?sslmode=allow": true,
+		"mysql://127.0.0.1:3307/cas":                        false,
+		"mysql:///cas":                                      false,
+		"mysql://db.example.org/cas?socket=/run/mysql.sock": false,
+		"mysql://db.example.org/cas?sslMode=REQUIRED":       false,
+		"mysql://db.example.org/cas":                        true,
+		"jdbc:mysql://db.example.org/cas?useSSL=false":      true,
+	} {
+		store, err := sqlstore.Open(stores.Config{URL: address, DataDir: t.TempDir()})
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer store.Close()
+		_, footprint := storecalltest.Eval(t, sql.API(storecalltest.Set{"db": store}), []string{"db"}, "star", `sql.settings("db")`)
+		if footprint.Unprotected != want {
+			t.Errorf("%s: Unprotected is %v", address, footprint.Unprotected)
+		}
+	}
+}

@@ -9,6 +9,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"net/url"
+	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -20,6 +22,7 @@ import (
 	"github.com/samlark/samlark/engine/idp"
 	"github.com/samlark/samlark/internal/tlsconfig"
 	"github.com/samlark/samlark/stores"
+	"github.com/samlark/samlark/stores/internal/loopback"
 )
 
 const (
@@ -39,7 +42,8 @@ const (
 // A Store is one MongoDB database.
 type Store struct {
 	// config has its defaults filled in.
-	config stores.Config
+	config      stores.Config
+	unprotected bool
 
 	indexOnce sync.Once
 
@@ -62,6 +66,9 @@ func Open(config stores.Config) (*Store, error) {
 	}
 	return s, nil
 }
+
+// tlsOption matches an option that turns TLS on or off. Those that name files turn it on.
+var tlsOption = regexp.MustCompile(`(?i)(?:^|[&;])(?:(?:tls|ssl)=(\w+)|(?:tls|ssl)\w+File=)`)
 
 // readURL finds the database and puts the config's credentials into the URL. It
 // does without the driver, which would ask DNS about a mongodb+srv URL.
@@ -90,8 +97,15 @@ func (s *Store) readURL() error {
 	}
 	s.config.URL, s.config.Password = scheme+"://"+userinfo+rest, password
 
-	rest, _, _ = strings.Cut(rest, "?")
-	_, database, _ := strings.Cut(rest, "/")
+	rest, query, _ := strings.Cut(rest, "?")
+	hosts, database, _ := strings.Cut(rest, "/")
+	hosts, _ = url.PathUnescape(hosts)
+	secured := scheme == "mongodb+srv"
+	if option := tlsOption.FindStringSubmatch(query); option != nil {
+		secured = !strings.EqualFold(option[1], "false")
+	}
+	s.unprotected = !secured && s.config.CAFile == "" &&
+		slices.ContainsFunc(strings.Split(hosts, ","), func(host string) bool { return !loopback.IsAddress(host) })
 	database, _ = url.PathUnescape(database)
 	if s.config.Database = cmp.Or(s.config.Database, database); s.config.Database == "" {
 		return errors.New("no database is named: set database, or end the url with /NAME")
@@ -158,6 +172,9 @@ func (s *Store) Ping(ctx context.Context) error {
 		return err
 	})
 }
+
+// Unprotected reports whether documents are read over a network in the clear.
+func (s *Store) Unprotected() bool { return s.unprotected }
 
 // IdP returns the collections of the identity provider's artifacts.
 func (s *Store) IdP() idp.Store { return idpStore{s} }

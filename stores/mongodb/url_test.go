@@ -52,3 +52,20 @@ func TestBadConfigsAreExplainedWithoutThePassword(t *testing.T) {
 		}
 	}
 }
+
+func TestUnprotected(t *testing.T) {
+	for config, want := range map[*stores.Config]bool{
+		{URL: "mongodb://localhost:27018,[::1]/cas"}:                     false,
+		{URL: "mongodb://%2Ftmp%2Fmongodb.sock/cas"}:                     false,
+		{URL: "mongodb://db.example.org/cas?w=1&tls=true"}:               false,
+		{URL: "mongodb://db.example.org/cas?tlsCAFile=ca.pem"}:           false,
+		{URL: "mongodb://db.example.org/cas", CAFile: "ca.pem"}:          false,
+		{URL: "mongodb+srv://db.example.org/cas"}:                        false,
+		{URL: "mongodb+srv://db.example.org/cas?ssl=false"}:              true,
+		{URL: "mongodb://localhost,db.example.org/cas?tlsInsecure=true"}: true,
+	} {
+		if store, err := Open(*config); err != nil || store.Unprotected() != want {
+			t.Errorf("%s: want %v (%v)", config.URL, want, err)
+		}
+	}
+}

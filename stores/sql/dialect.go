@@ -51,6 +51,8 @@ const (
 // A server is a database behind a pool of network connections.
 type server struct {
 	*sql.DB
+	// inClear is set if a connection may cross a network without TLS.
+	inClear bool
 	// isAbsent recognises the error for a database that does not exist.
 	isAbsent func(error) bool
 	// openOutside connects to the same server outside the database, to run create.

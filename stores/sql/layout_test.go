@@ -71,6 +71,7 @@ func TestDialects(t *testing.T) {
 			if s.dialect == "postgresql" {
 				t.Run("keeps to large objects", s.largeObjects)
 				t.Run("keeps the global row first", s.globalStaysFirst)
+				t.Run("takes no closed or absent schema for an empty one", s.closedSchema)
 			}
 			if s.dialect == "mysql" {
 				t.Run("refuses what a column would cut", s.noTruncation)
@@ -155,6 +156,11 @@ func (s server) lateGlobal(t *testing.T) {
 	if s.dialect == "postgresql" {
 		s.client(t, config).exec("VACUUM FULL Saml_IdPMetadata_Document")
 	}
+	if s.dialect != "sqlite" {
+		manager, err := idp.NewManager(store, idp.Settings{EntityID: "urn:idp", BaseURL: "https://sso.example.org", KeySize: 2048}, idp.Options{Plain: true})
+		must(t, err)
+		wantError(t, manager.Ensure(t.Context()), "CAS takes the first")
+	}
 	must(t, store.Create(t.Context(), idp.Owner{}, keys("global")))
 	want(t, "CAS reads", s.readAsCAS(t, config, idp.Owner{}), "<global/>")
 }
@@ -199,6 +205,26 @@ func (s server) readOnlyAccount(t *testing.T) {
 	if err := open(t, config).Ping(t.Context()); err == nil || strings.Contains(err.Error(), "hunter2") {
 		t.Errorf("a wrong password gave %v", err)
 	}
+}
+
+// PostgreSQL drops such a schema from the search path without a word.
+func (s server) closedSchema(t *testing.T) {
+	config := s.empty(t)
+	s.fill(t, config, sp("a"))
+	s.fillIdP(t, config, idp.Owner{}, keys("global"))
+	c := s.client(t, config)
+	schema := c.value("SELECT current_schema()")
+	c.exec("CREATE USER outsider PASSWORD 'outsider-password'")
+	config.Username, config.Password = "outsider", "outsider-password"
+	searching := func(path string) stores.Config {
+		return withURL(config, func(u *url.URL) { u.RawQuery = strings.Replace(u.RawQuery, "="+schema, "="+url.QueryEscape(path), 1) })
+	}
+	for path, text := range map[string]string{schema: "USAGE", `"$user",` + strings.ToUpper(schema) + ",public": "USAGE", "mistyped": "mistyped"} {
+		_, err := open(t, searching(path)).IdP().Load(t.Context(), idp.Owner{})
+		wantError(t, err, text)
+		wantError(t, resolve(t, searching(path), "urn:sp:a"), text)
+	}
+	want(t, "documents beside another tenant's", len(names(t, open(t, searching("public")))), 0)
 }
 
 func (s server) createsDatabase(t *testing.T) {

@@ -16,6 +16,7 @@ import (
 
 	"github.com/samlark/samlark/internal/tlsconfig"
 	"github.com/samlark/samlark/stores"
+	"github.com/samlark/samlark/stores/internal/loopback"
 )
 
 var mysql = &dialect{
@@ -142,6 +143,7 @@ func openMySQL(a address, config stores.Config) (database, error) {
 	}
 	return server{
 		DB:          newPool(db),
+		inClear:     (parsed.TLS == nil || parsed.AllowFallbackToPlaintext) && parsed.Net == "tcp" && !loopback.IsAddress(parsed.Addr),
 		isAbsent:    func(err error) bool { return isMySQLError(err, mysqlUnknownDatabase) },
 		openOutside: func() (*sql.DB, error) { return open("") },
 		create:      "CREATE DATABASE " + mysql.quote(a.database) + " CHARACTER SET utf8mb4",

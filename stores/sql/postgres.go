@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/jackc/pgx/v5"
@@ -15,6 +16,7 @@ import (
 	"github.com/jackc/pgx/v5/stdlib"
 
 	"github.com/samlark/samlark/stores"
+	"github.com/samlark/samlark/stores/internal/loopback"
 )
 
 // The queries read pg_catalog, because information_schema hides a table that
@@ -39,6 +41,37 @@ var postgres = &dialect{
 	forbidden: regexp.MustCompile(`(?i)(?:^|[^a-z_])(pg_\w+|u&"|dblink\w*|\w+_to_xml\w*|crosstab\d?\b|` +
 		`(?:lo_(?:get|put|open|import|export|creat|create|unlink|from_bytea)|loread|lowrite|set_config|` +
 		`ts_stat|ts_rewrite|connectby|xpath_table|get_raw_page)\b)`),
+}
+
+// schemaName matches one entry of a search path, quoted or not.
+var schemaName = regexp.MustCompile(`"((?:[^"]|"")*)"|[^\s,"]+`)
+
+// checkSearchPath fails where a table may be hidden: the server passes over a
+// schema that is absent, or closed to the account, without a word.
+func (tx *transaction) checkSearchPath(table string) error {
+	session, err := tx.query("SELECT current_setting('search_path'), current_user::text, current_schema()::text")
+	if err != nil {
+		return err
+	}
+	path, user, current := toText(session.Rows[0][0]), toText(session.Rows[0][1]), session.Rows[0][2]
+	closed, err := tx.strings(`SELECT nspname FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace
+		WHERE lower(replace(relname, '_', '')) = ? AND NOT has_schema_privilege(relnamespace, 'USAGE')`, fold(table))
+	if err != nil {
+		return err
+	}
+	for _, entry := range schemaName.FindAllStringSubmatch(path, -1) {
+		schema := cmp.Or(strings.ReplaceAll(entry[1], `""`, `"`), strings.ToLower(entry[0]))
+		if schema == "$user" {
+			schema = user
+		}
+		if slices.Contains(closed, schema) {
+			return fmt.Errorf("table %s is in schema %s, on which the account needs USAGE", table, schema)
+		}
+	}
+	if current == nil {
+		return fmt.Errorf("no schema of the search path (%s) exists and is open to the account", path)
+	}
+	return nil
 }
 
 // sharedPostgresOptions mean the same to the Java driver and to pgx.
@@ -107,8 +140,12 @@ func openPostgres(a address, config stores.Config) (database, error) {
 	if err != nil {
 		return nil, err
 	}
+	attempts := append([]*pgconn.FallbackConfig{{Host: parsed.Host, TLSConfig: parsed.TLSConfig}}, parsed.Fallbacks...)
 	return server{
 		DB: newPool(stdlib.OpenDB(*parsed)),
+		inClear: slices.ContainsFunc(attempts, func(attempt *pgconn.FallbackConfig) bool {
+			return attempt.TLSConfig == nil && !loopback.IsAddress(attempt.Host)
+		}),
 		isAbsent: func(err error) bool {
 			failure, ok := errors.AsType[*pgconn.PgError](err)
 			return ok && failure.Code == "3D000"

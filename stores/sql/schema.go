@@ -69,8 +69,11 @@ func (tx *transaction) columns(table string) ([]Column, error) {
 // confirmAbsent fails for a table that may exist though it is not listed: MySQL
 // hides those that the account may not read.
 func (tx *transaction) confirmAbsent(table string) error {
-	if tx.dialect != mysql {
+	switch tx.dialect {
+	case sqlite:
 		return nil
+	case postgres:
+		return tx.checkSearchPath(table)
 	}
 	_, err := tx.query("SELECT 1 FROM " + mysql.quote(table) + " LIMIT 0")
 	if isMySQLError(err, mysqlUnknownTable) {

@@ -78,6 +78,13 @@ func (s *Store) Ping(ctx context.Context) error {
 	})
 }
 
+// Unprotected reports whether rows may be read over a network in the clear. TLS
+// that is only preferred does not count, as anyone on the path can decline it.
+func (s *Store) Unprotected() bool {
+	remote, ok := s.database.(server)
+	return ok && remote.inClear
+}
+
 // IdP returns the tables of the identity provider's artifacts.
 func (s *Store) IdP() idp.Store { return idpStore{s} }
 

@@ -11,9 +11,15 @@ import (
 	"github.com/samlark/samlark/stores"
 )
 
+// A Store is a database that says whether it is read over a network in the clear.
+type Store interface {
+	stores.Store
+	Unprotected() bool
+}
+
 // Run makes a function's Run out of one that takes the store that its "store"
 // argument names. It checks the grant and the kind, and records the use.
-func Run[S stores.Store](set stores.Set, kind string, run func(*script.Call, S, script.Args) (any, error)) func(*script.Call, any, script.Args) (any, error) {
+func Run[S Store](set stores.Set, kind string, run func(*script.Call, S, script.Args) (any, error)) func(*script.Call, any, script.Args) (any, error) {
 	return func(call *script.Call, _ any, args script.Args) (any, error) {
 		name := args.String("store")
 		if err := call.Grants.CheckStore(name); err != nil {
@@ -30,6 +36,7 @@ func Run[S stores.Store](set stores.Set, kind string, run func(*script.Call, S, 
 		if !ok {
 			return nil, fmt.Errorf("store %q is not of kind %s", name, kind)
 		}
+		call.Footprint.Unprotected = call.Footprint.Unprotected || store.Unprotected()
 		return run(call, store, args)
 	}
 }
@@ -37,7 +44,7 @@ func Run[S stores.Store](set stores.Set, kind string, run func(*script.Call, S, 
 // Value readies a database's plain value for a script: maps become records, and
 // bytes that are not UTF-8 a body. With asBody, all but nil becomes a body, so
 // that one value of an odd type is a bad document and not the script's failure.
-func Value(store string, value any, asBody bool) any {
+func Value(name string, store Store, value any, asBody bool) any {
 	text, isText := value.(string)
 	if value != nil && (asBody || (isText && !utf8.ValidString(text))) {
 		content := []byte(text)
@@ -47,16 +54,18 @@ func Value(store string, value any, asBody bool) any {
 				content = fmt.Append(nil, value)
 			}
 		}
-		return script.NewBody("store "+store, content).Handle()
+		body := script.NewBody("store "+name, content)
+		body.Unprotected = store.Unprotected()
+		return body.Handle()
 	}
 	switch value := value.(type) {
 	case []any:
 		for i, item := range value {
-			value[i] = Value(store, item, false)
+			value[i] = Value(name, store, item, false)
 		}
 	case map[string]any:
 		for key, item := range value {
-			value[key] = Value(store, item, false)
+			value[key] = Value(name, store, item, false)
 		}
 		return script.Record(value)
 	}

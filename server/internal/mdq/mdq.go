@@ -23,7 +23,7 @@ const maxSignedBytes = 64 << 20
 
 // ErrUntrusted refuses to lend a signature to what anyone on the path could have written.
 var ErrUntrusted = errors.New("the metadata came with neither TLS nor a signature, so samlark will not sign it: " +
-	"use HTTPS, set the service's metadataSignatureLocation, or set mdq.signUnverified")
+	"use HTTPS or require TLS of the store, set the service's metadataSignatureLocation, or set mdq.signUnverified")
 
 // Options say how answers are signed, and who gets them.
 type Options struct {
