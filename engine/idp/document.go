@@ -74,7 +74,7 @@ func parseDocument(plain Artifacts, password Secret) (*document, error) {
 	if _, ok := d.encryption.key.(crypto.Decrypter); !ok {
 		return nil, errors.New("encryptionKey: want an RSA key")
 	}
-	if decoded, ok := decodeBase64(plain.Metadata); ok {
+	if decoded, ok := decodeBase64(plain.Metadata); ok && !holdsPrivateKey(plain.Metadata) {
 		d.plain.Metadata = string(decoded)
 	}
 	if holdsPrivateKey(d.plain.Metadata) {

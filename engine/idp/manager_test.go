@@ -91,6 +91,15 @@ func TestArtifactsThatDisagreeAreRefused(t *testing.T) {
 	}
 }
 
+// PEM without padding is itself valid base64url.
+func TestAKeyInPlaceOfTheMetadataIsNamedAsSuch(t *testing.T) {
+	for _, content := range []string{"MIIE", "MII="} {
+		misplaced := sealed(samples()[0])
+		misplaced.Metadata = "-----BEGIN RSA PRIVATE KEY-----\n" + content + "\n-----END RSA PRIVATE KEY-----\n"
+		wantError(t, errorOf(newRig(t, map[idp.Owner]idp.Artifacts{global: misplaced}).Public(ctx, global)), "holds a private key")
+	}
+}
+
 func TestCASsOtherWrappingsAreRead(t *testing.T) {
 	a := samples()[0]
 	r := seeded(t)
