@@ -38,8 +38,6 @@ const (
 	Listing
 	// Replacing is the IdP store's Replace.
 	Replacing
-	// Asides are Asides, which may also find none, and PutAside.
-	Asides
 	// AtomicCreate is that exactly one of racing Creates wins.
 	AtomicCreate
 	// AtomicReplace is that exactly one of racing Replaces wins.

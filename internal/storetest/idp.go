@@ -35,11 +35,7 @@ func RunIdP(t *testing.T, backend Backend) {
 		t.Run("replaces only what was loaded", s.replaces)
 		t.Run("takes racing replacements", s.racingReplacements)
 	}
-	if s.lacks(Asides) {
-		t.Run("says that it has no asides", s.noAsides)
-	} else {
-		t.Run("keeps asides out of sight", s.asides)
-	}
+	t.Run("keeps asides out of sight", s.asides)
 	if s.Open != nil {
 		t.Run("holds no plain key under a manager", s.sealed)
 	}
@@ -267,14 +263,6 @@ func (s suite) replaces(t *testing.T) {
 	wantArtifacts(t, store, wiki, artifactsOf("wiki"))
 	wantOwners(t, store, global, wiki)
 	s.wantCASToSee(t, config, global, next)
-}
-
-func (s suite) noAsides(t *testing.T) {
-	store := s.openIdP(t, s.empty(t))
-	wantError(t, "PutAside", store.PutAside(t.Context(), global, "next", artifactsOf("next")), errors.ErrUnsupported)
-	if got, err := store.Asides(t.Context(), global); len(got) != 0 || (err != nil && !errors.Is(err, errors.ErrUnsupported)) {
-		t.Errorf("Asides gave %q, %v", got, err)
-	}
 }
 
 func (s suite) asides(t *testing.T) {

@@ -41,7 +41,7 @@ func (s suite) sealed(t *testing.T) {
 	}
 	noteKeys(global)
 	noteKeys(wiki)
-	if !s.lacks(Replacing | Asides) {
+	if !s.lacks(Replacing) {
 		for _, step := range []idp.Step{idp.Prepare, idp.Switch} {
 			_, err := manager.Rotate(t.Context(), global, step)
 			must(t, err)

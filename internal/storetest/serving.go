@@ -230,9 +230,7 @@ def run(registeredService, config, properties, criteria, logger):
 func (s suite) hidesKeys(t *testing.T) {
 	config, artifacts := s.empty(t), artifactsOf("global")
 	s.FillIdP(t, config, global, artifacts)
-	if !s.lacks(Asides) {
-		must(t, s.openIdP(t, config).PutAside(t.Context(), global, "next", artifacts))
-	}
+	must(t, s.openIdP(t, config).PutAside(t.Context(), global, "next", artifacts))
 	snoops := s.Snoops(config)
 	if len(snoops) == 0 {
 		t.Fatal("the backend has no Snoops")
