@@ -100,7 +100,7 @@ func (d *documents) parse(ctx context.Context, body *script.Body) (*document, er
 	switch doc := d.held(id); {
 	case doc == nil:
 	case doc.unstored != nil:
-		return d.storeLate(ctx, doc, body), nil
+		return d.storeLate(ctx, doc, body), nil //nolint:nilerr // it serves from memory meanwhile
 	case d.disk.dir == "" || exists(d.path(id)):
 		return doc, nil
 	default:
@@ -137,7 +137,7 @@ func (d *documents) openOrParse(ctx context.Context, id string, body *script.Bod
 		parsed, err = parseBody(ctx, body, "")
 	}
 	if syntax, ok := errors.AsType[*metadata.SyntaxError](err); ok {
-		d.faults.Set(id+body.Origin, syntax)
+		_, _ = d.faults.Set(id+body.Origin, syntax)
 	}
 	if err != nil {
 		return nil, err

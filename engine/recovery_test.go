@@ -162,9 +162,7 @@ func TestTheNextLoadRestoresALostCache(t *testing.T) {
 			testkit.Eventually(t, "the document is stored", func() bool {
 				f.invalidate(Invalidation{})
 				// This waits for the load, and reads no entity.
-				for range f.Index(t.Context(), nil) {
-					break
-				}
+				f.Index(t.Context(), nil)(func(Listed, error) bool { return false })
 				return len(f.files("documents/*")) == 1
 			})
 			if problem := f.Stats().DiskProblem; problem != "" {

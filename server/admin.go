@@ -96,9 +96,8 @@ func (s *Server) refreshService(c echo.Context) error {
 	if s.audit(c, "refresh", err, "service", service.Name) != nil && !errors.Is(err, ErrPending) {
 		return err
 	}
-	for range s.engine.Index(ctx, service) {
-		break
-	}
+	// Starting a listing waits for the load. The status says how that went.
+	s.engine.Index(ctx, service)(func(engine.Listed, error) bool { return false })
 	statuses := s.engine.Status()
 	i := slices.IndexFunc(statuses, func(each engine.ServiceStatus) bool { return each.ID == service.ID && each.Name == service.Name })
 	if i < 0 {

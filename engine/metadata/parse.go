@@ -62,6 +62,7 @@ type parser struct {
 
 	hash         hash.Hash // nil until a signature has said what to digest
 	digested     stream
+	follower     *c14n.Follower // fills digested from stored, after the signature
 	digestsAside bool // instructions outside the root are signed too
 }
 
@@ -88,6 +89,7 @@ func (p *parser) run(scanner *scan.Scanner) error {
 			p.nearRoot(t)
 		}
 
+		offset := len(p.stored.Out)
 		if t.Kind == scan.End {
 			p.stored.Write(t)
 			err = p.indexer.end(t)
@@ -106,19 +108,36 @@ func (p *parser) run(scanner *scan.Scanner) error {
 			if t.Kind == scan.End && t.Depth == 2 {
 				err = p.startDigest()
 			}
-		} else if p.hash != nil {
-			err = p.digest(t)
+		} else if p.follower != nil {
+			if t.Depth > 0 || p.digestsAside {
+				p.follower.Write(t, offset)
+			} else {
+				p.follower.Omit(offset)
+			}
+			if p.digested.full() {
+				err = p.digested.send()
+			}
 		}
 		if err == nil && p.stored.full() {
 			if p.stored.offset() > maxSpool {
 				return scanner.Errorf("over the limit of %d GiB in one document, once escaped", maxSpool>>30)
 			}
-			err = p.stored.send()
+			err = p.sendChunks()
 		}
 		if err != nil {
 			return err
 		}
 	}
+}
+
+func (p *parser) sendChunks() error {
+	if p.follower != nil {
+		p.follower.Drain()
+		if err := p.digested.send(); err != nil {
+			return err
+		}
+	}
+	return p.stored.send()
 }
 
 // nearRoot notes the start of the root and of its signature.
@@ -165,6 +184,7 @@ func (p *parser) startDigest() error {
 	if backlog, ok := p.spool.(*backlog); ok {
 		backlog.unneeded = true
 	}
+	p.follower = c14n.Follow(&p.digested.Writer, &p.stored.Writer)
 	return err
 }
 
@@ -179,7 +199,8 @@ func (p *parser) digest(t *scan.Token) error {
 }
 
 func (p *parser) finish() error {
-	if p.hash != nil {
+	if p.follower != nil {
+		p.follower.Drain()
 		if err := p.digested.flush(); err != nil {
 			return err
 		}

@@ -84,6 +84,38 @@ func TestCanonicalFormsEqualLibxml2s(t *testing.T) {
 	}
 }
 
+// followedForm is how a parse makes the form that it digests, drained at every nth token.
+func followedForm(xml string, method c14n.Method, nth int) (string, error) {
+	leader, own := &c14n.Writer{}, &c14n.Writer{Method: method}
+	follower, tokens := c14n.Follow(own, leader), 0
+	err := scan.Each(strings.NewReader(xml), func(t *scan.Token) error {
+		offset := len(leader.Out)
+		leader.Write(t)
+		follower.Write(t, offset)
+		if tokens++; tokens%nth == 0 {
+			follower.Drain()
+			leader.Out = leader.Out[:0]
+		}
+		return nil
+	})
+	follower.Drain()
+	return string(own.Out), err
+}
+
+func TestAFollowerWritesWhatAWriterWould(t *testing.T) {
+	t.Parallel()
+	for seed := range *generatedCases {
+		g := newGenerator(seed)
+		xml := g.document()
+		for _, method := range []c14n.Method{{}, {Exclusive: true}, {Exclusive: true, Prefixes: map[string]bool{g.pick(generatedPrefixes...): true}}} {
+			want := string(ok(c14n.Document([]byte(xml), method))(t))
+			if got := ok(followedForm(xml, method, 1+seed%20))(t); got != want {
+				t.Fatalf("seed %d, %v of %q\n got %q\nwant %q", seed, method, xml, got, want)
+			}
+		}
+	}
+}
+
 // libxml2 also checks what well-formedness does not ask for: the syntax of namespace URIs.
 var beyondWellFormedness = regexp.MustCompile(`is not a valid URI`)
 

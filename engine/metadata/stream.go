@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	chunkSize      = 96 << 10
+	chunkSize      = 128 << 10
 	chunkSlack     = 64 << 10 // room for the token that fills a chunk, which may be an embedded logo
 	chunksInFlight = 6
 )

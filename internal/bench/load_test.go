@@ -62,12 +62,12 @@ func coldResolve(b *testing.B, f feed) func() cost {
 }
 
 // BenchmarkColdResolve runs twice, as the peak counts the pages of the program
-// that are mapped, and Linux maps more of a file that it has just seen written.
+// that are mapped, and Linux maps more of a file that the linker has just written.
 func BenchmarkColdResolve(b *testing.B) {
 	f := makeFeed(b, federationSize)
 	binary := sitetest.Binary(b)
-	b.Run("just-installed", func(b *testing.B) {
-		output(b, exec.Command("sh", "-c", `cp "$0" "$0.new" && mv "$0.new" "$0"`, binary))
+	b.Run("just-linked", func(b *testing.B) {
+		output(b, exec.Command("sh", "-c", `rm "$0" && go build -ldflags='-s -w' -o "$0" ../../cmd/samlark`, binary))
 		besideXmlsec1(b, f)
 	})
 	b.Run("read-from-disk", func(b *testing.B) {

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/samlark/samlark/internal/redact"
@@ -118,7 +119,9 @@ func (l *loader) checkHTTP() {
 	}
 }
 
-var hostGrant = regexp.MustCompile(`^((\*\.)?[\pL\pN_.-]+|\[[[:xdigit:]:.]+\])(:\d{1,5})?$`)
+var hostGrant = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^((\*\.)?[\pL\pN_.-]+|\[[[:xdigit:]:.]+\])(:\d{1,5})?$`)
+})
 
 func (l *loader) checkSandbox() {
 	l.checkPositive("sandbox.timeout", l.Sandbox.Timeout)
@@ -126,7 +129,7 @@ func (l *loader) checkSandbox() {
 		l.report("sandbox.memory", fmt.Sprintf("%d bytes is too little to run a script", l.Sandbox.Memory), "write 16MiB or more, with its unit")
 	}
 	for i, host := range l.Sandbox.Hosts {
-		if !hostGrant.MatchString(host) && net.ParseIP(host) == nil {
+		if !hostGrant().MatchString(host) && net.ParseIP(host) == nil {
 			l.report(fmt.Sprintf("sandbox.hosts[%d]", i), "not a host", "write host, host:port or *.suffix, with no scheme or path")
 		}
 	}

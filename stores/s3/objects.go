@@ -47,7 +47,7 @@ func (s *Store) Objects(ctx context.Context, prefix string, fresh time.Time) (Re
 // Object is [Store.Objects] for one key: the reading has one object or none.
 func (s *Store) Object(ctx context.Context, key string, fresh time.Time) (Reading, error) {
 	if checkKey(key) != nil {
-		return Reading{At: time.Now()}, nil
+		return Reading{At: time.Now()}, nil //nolint:nilerr // no object can have such a key
 	}
 	return s.read(ctx, query{key: key}, fresh, func() ([]Object, error) {
 		object, err := s.refresh(ctx, key, true)

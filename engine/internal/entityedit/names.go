@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/beevik/etree"
 )
@@ -46,12 +47,15 @@ var (
 	xmlLang = name{namespaces["xml"], "lang"}
 	xsiType = name{namespaces["xsi"], "type"}
 
-	nameForm = regexp.MustCompile(`^(?:(\{[^{}\s]*\})|([\pL_][\pL\pN_.-]*):)?([\pL_][\pL\pN_.-]*|\*)$`)
+	// Unicode classes are slow to compile, and most runs never need them.
+	nameForm = sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile(`^(?:(\{[^{}\s]*\})|([\pL_][\pL\pN_.-]*):)?([\pL_][\pL\pN_.-]*|\*)$`)
+	})
 )
 
 // parseName reads local, prefix:local or {namespace}local; local may be "*".
 func parseName(text, defaultSpace string) (name, error) {
-	parts := nameForm.FindStringSubmatch(text)
+	parts := nameForm().FindStringSubmatch(text)
 	switch {
 	case parts == nil:
 		return name{}, fmt.Errorf("got %.80q, want a name such as NameIDFormat, mdui:Logo or {urn:example}Thing", text)

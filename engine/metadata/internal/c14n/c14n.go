@@ -48,12 +48,10 @@ func (w *Writer) Write(t *scan.Token) {
 			w.Out = appendEscaped(w.Out, t.Data, &textEscapes)
 		}
 	case scan.Start:
-		w.start(t)
+		w.startTag(t, w.declarations(t))
 	case scan.End:
 		w.Out = append(append(append(w.Out, '<', '/'), t.Name...), '>')
-		last := len(w.marks) - 1
-		w.rendered, w.marks = w.rendered[:w.marks[last]], w.marks[:last]
-		w.afterRoot = last == 0
+		w.closeElement()
 	case scan.Comment:
 		if w.Comments {
 			w.aside("<!--" + string(t.Data) + "-->")
@@ -77,8 +75,16 @@ func (w *Writer) aside(markup string) {
 	w.Out = append(w.Out, markup...)
 }
 
-func (w *Writer) start(t *scan.Token) {
-	declarations := w.declarations(t)
+func (w *Writer) closeElement() {
+	last := len(w.marks) - 1
+	w.rendered, w.marks = w.rendered[:w.marks[last]], w.marks[:last]
+	w.afterRoot = last == 0
+}
+
+// declared returns the namespaces that the innermost open element declares in the output.
+func (w *Writer) declared() []*scan.Binding { return w.rendered[w.marks[len(w.marks)-1]:] }
+
+func (w *Writer) startTag(t *scan.Token, declarations []*scan.Binding) {
 	if t.Verbatim && len(declarations) == 0 {
 		w.Out = append(append(w.Out, t.Data...), '>')
 		return
@@ -122,7 +128,7 @@ func (w *Writer) declarations(t *scan.Token) []*scan.Binding {
 			}
 		}
 	}
-	added := w.rendered[mark:]
+	added := w.declared()
 	if len(added) > 1 {
 		slices.SortFunc(added, func(a, b *scan.Binding) int { return strings.Compare(a.Prefix, b.Prefix) })
 	}
