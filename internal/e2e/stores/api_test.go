@@ -71,12 +71,12 @@ func TestTheAPILimitsABody(t *testing.T) {
 	t.Parallel()
 	server := sitetest.New(t, "").Serve()
 	oversized := strings.Repeat(" ", 32<<20+1)
+	server.Client.Transport.(*http.Transport).ExpectContinueTimeout = 1 << 40
 	// The second has no Content-Length.
 	for _, body := range []io.Reader{strings.NewReader(oversized), io.MultiReader(strings.NewReader(oversized))} {
 		request, _ := http.NewRequest("PUT", server.AdminURL+document("jdbc", "large"), body)
 		request.SetBasicAuth("admin", sitetest.Token)
 		request.Header.Set("Expect", "100-continue")
-		server.Client.Transport.(*http.Transport).ExpectContinueTimeout = 1 << 40
 		response, err := server.Client.Do(request)
 		if err != nil {
 			t.Fatal(err)
