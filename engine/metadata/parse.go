@@ -60,10 +60,9 @@ type parser struct {
 	rootName, rootID string
 	capture          *capture // of the root's signature, while it is being read
 
-	hash         hash.Hash // nil until a signature has said what to digest
-	digested     stream
-	follower     *c14n.Follower // fills digested from stored, after the signature
-	digestsAside bool // instructions outside the root are signed too
+	hash         hash.Hash      // nil until a signature has said what to digest
+	follower     *c14n.Follower // derives the form to digest from the stored one
+	digestsAside bool           // instructions outside the root are signed too
 }
 
 // capture collects the root's Signature element.
@@ -114,15 +113,12 @@ func (p *parser) run(scanner *scan.Scanner) error {
 			} else {
 				p.follower.Omit(offset)
 			}
-			if p.digested.full() {
-				err = p.digested.send()
-			}
 		}
-		if err == nil && p.stored.full() {
+		if err == nil && (p.stored.full() || p.follower != nil && p.follower.Len() >= chunkSize) {
 			if p.stored.offset() > maxSpool {
 				return scanner.Errorf("over the limit of %d GiB in one document, once escaped", maxSpool>>30)
 			}
-			err = p.sendChunks()
+			err = p.stored.send(p.digester())
 		}
 		if err != nil {
 			return err
@@ -130,14 +126,13 @@ func (p *parser) run(scanner *scan.Scanner) error {
 	}
 }
 
-func (p *parser) sendChunks() error {
-	if p.follower != nil {
-		p.follower.Drain()
-		if err := p.digested.send(); err != nil {
-			return err
-		}
+// digester returns what digests the stored chunk that is now being filled, or nil.
+func (p *parser) digester() func(chunk []byte) {
+	if p.follower == nil {
+		return nil
 	}
-	return p.stored.send()
+	patch := p.follower.Take()
+	return func(chunk []byte) { patch.Apply(p.hash, chunk) }
 }
 
 // nearRoot notes the start of the root and of its signature.
@@ -167,43 +162,33 @@ func (p *parser) startDigest() error {
 		return nil
 	}
 	p.hash, p.digestsAside = ref.hash.New(), ref.wholeDocument
-	p.digested.open(&p.relay, p.hash)
-	p.digested.Method = ref.method
-
 	if err := p.relay.wait(); err != nil {
 		return err
 	}
 	soFar := io.MultiReader(io.NewSectionReader(p.spool, 0, p.stored.sent), bytes.NewReader(p.stored.Out))
 	before := io.MultiReader(io.LimitReader(soFar, captured.offset), strings.NewReader("</"+p.rootName+">"))
+	digested := c14n.Writer{Method: ref.method}
 	err := scan.Each(before, func(t *scan.Token) error {
-		if t.Kind == scan.End && t.Depth == 1 {
-			return nil
+		if (t.Kind != scan.End || t.Depth != 1) && (t.Depth > 0 || p.digestsAside) {
+			digested.Write(t)
+			p.hash.Write(digested.Out)
+			digested.Out = digested.Out[:0]
 		}
-		return p.digest(t)
+		return nil
 	})
 	if backlog, ok := p.spool.(*backlog); ok {
 		backlog.unneeded = true
 	}
-	p.follower = c14n.Follow(&p.digested.Writer, &p.stored.Writer)
+	p.follower = c14n.Follow(digested, &p.stored.Writer)
 	return err
 }
 
-func (p *parser) digest(t *scan.Token) error {
-	if t.Depth > 0 || p.digestsAside {
-		p.digested.Write(t)
-	}
-	if p.digested.full() {
-		return p.digested.send()
-	}
-	return nil
-}
-
 func (p *parser) finish() error {
-	if p.follower != nil {
-		p.follower.Drain()
-		if err := p.digested.flush(); err != nil {
-			return err
-		}
+	if err := p.relay.wait(); err != nil {
+		return err
+	}
+	if digest := p.digester(); digest != nil {
+		digest(p.stored.Out)
 		p.doc.signature.computedDigest = string(p.hash.Sum(nil))
 	}
 	if err := p.stored.flush(); err != nil {
@@ -215,7 +200,6 @@ func (p *parser) finish() error {
 func (p *parser) close() {
 	p.relay.stop()
 	p.stored.release()
-	p.digested.release()
 	p.spool.close()
 }
 

@@ -84,22 +84,23 @@ func TestCanonicalFormsEqualLibxml2s(t *testing.T) {
 	}
 }
 
-// followedForm is how a parse makes the form that it digests, drained at every nth token.
+// followedForm is how a parse makes the form that it digests, taken at every nth token.
 func followedForm(xml string, method c14n.Method, nth int) (string, error) {
-	leader, own := &c14n.Writer{}, &c14n.Writer{Method: method}
-	follower, tokens := c14n.Follow(own, leader), 0
+	var form strings.Builder
+	leader := &c14n.Writer{}
+	follower, tokens := c14n.Follow(c14n.Writer{Method: method}, leader), 0
 	err := scan.Each(strings.NewReader(xml), func(t *scan.Token) error {
 		offset := len(leader.Out)
 		leader.Write(t)
 		follower.Write(t, offset)
 		if tokens++; tokens%nth == 0 {
-			follower.Drain()
+			follower.Take().Apply(&form, leader.Out)
 			leader.Out = leader.Out[:0]
 		}
 		return nil
 	})
-	follower.Drain()
-	return string(own.Out), err
+	follower.Take().Apply(&form, leader.Out)
+	return form.String(), err
 }
 
 func TestAFollowerWritesWhatAWriterWould(t *testing.T) {

@@ -124,7 +124,7 @@ type backlog struct {
 }
 
 func (b *backlog) Write(chunk []byte) (int, error) {
-	// Only a document's last chunk is short, and no signature follows that.
+	// Up to the signature, only a document's last chunk is short.
 	if !b.unneeded && b.failure == nil && len(chunk) >= chunkSize {
 		_, b.failure = b.temp.Write(chunk)
 	}

@@ -10,9 +10,9 @@ import (
 )
 
 const (
-	chunkSize      = 128 << 10
+	chunkSize      = 192 << 10
 	chunkSlack     = 64 << 10 // room for the token that fills a chunk, which may be an embedded logo
-	chunksInFlight = 6
+	chunksInFlight = 4
 )
 
 var (
@@ -30,7 +30,7 @@ func releaseChunk(chunk []byte) {
 	}
 }
 
-// stream is canonical XML on its way to a file or a hash, a chunk at a time.
+// stream is canonical XML on its way to a file, a chunk at a time.
 type stream struct {
 	c14n.Writer
 	relay *relay
@@ -59,22 +59,19 @@ func (s *stream) endChecksum() uint32 {
 	return crc32.Update(s.checksum, castagnoli, s.Out[s.summed:])
 }
 
-// send has the chunk written in the background, and starts another.
-func (s *stream) send() error {
+// send has the chunk written in the background, and shown to digest unless that is nil. It starts another.
+func (s *stream) send(digest func(chunk []byte)) error {
 	if s.summing {
 		s.checksum, s.summed = crc32.Update(s.checksum, castagnoli, s.Out[s.summed:]), 0
 	}
 	s.sent += int64(len(s.Out))
-	s.relay.write(s.to, s.Out)
+	s.relay.write(delivery{s.to, digest, s.Out})
 	s.Out = newChunk()
 	return s.relay.err()
 }
 
-// flush writes the last chunk, which for a small document is the only one.
+// flush writes the last chunk, which for a small document is the only one. The relay must be idle.
 func (s *stream) flush() error {
-	if err := s.relay.wait(); err != nil {
-		return err
-	}
 	_, err := s.to.Write(s.Out)
 	s.sent, s.Out = s.offset(), s.Out[:0]
 	return err
@@ -94,24 +91,28 @@ type relay struct {
 }
 
 type delivery struct {
-	to    io.Writer
-	chunk []byte
+	to     io.Writer
+	digest func([]byte)
+	chunk  []byte
 }
 
 // write takes the chunk over.
-func (r *relay) write(to io.Writer, chunk []byte) {
+func (r *relay) write(d delivery) {
 	if r.queue == nil {
 		r.queue = make(chan delivery, chunksInFlight)
 		go r.run()
 	}
 	r.pending.Add(1)
-	r.queue <- delivery{to, chunk}
+	r.queue <- d
 }
 
 func (r *relay) run() {
 	for d := range r.queue {
 		if _, err := d.to.Write(d.chunk); err != nil {
 			r.failure.CompareAndSwap(nil, &err)
+		}
+		if d.digest != nil {
+			d.digest(d.chunk)
 		}
 		releaseChunk(d.chunk)
 		r.pending.Done()
