@@ -31,7 +31,9 @@ func Parse(ctx context.Context, r io.Reader, opts Options) (*Document, error) {
 	p.stored.open(&p.relay, p.spool)
 	defer p.close()
 
-	scanner := scan.New(contextReader{ctx, r})
+	source := &readAhead{source: contextReader{ctx, r}}
+	defer source.stop()
+	scanner := scan.New(source)
 	defer scanner.Release()
 	err := p.run(scanner)
 	if err == nil {
