@@ -170,8 +170,8 @@ func BenchmarkSharedAggregate(b *testing.B) {
 			return nil
 		})
 		metrics[fmt.Sprint("disk-MiB-of-", services)] = float64(size) / mebibyte
-		metrics[fmt.Sprint("memory-MiB-of-", services)] = counter(b, server, "process_resident_memory_bytes") / mebibyte
-		metrics[fmt.Sprint("parses-of-", services)] = counter(b, server, "samlark_documents_parsed_total")
+		metrics[fmt.Sprint("memory-MiB-of-", services)] = server.Metric("process_resident_memory_bytes") / mebibyte
+		metrics[fmt.Sprint("parses-of-", services)] = server.Metric("samlark_documents_parsed_total")
 		server.Stop()
 	}
 	report(b, metrics)

@@ -97,7 +97,7 @@ func BenchmarkWarmMDQ(b *testing.B) {
 	costs := inTurn(wrkRounds, wrk(b, server.URL, mdqPaths(entityIDs)), wrk(b, address, paths))
 	report(b, map[string]float64{
 		"samlark-req/s": 1 / costs[0].seconds, "nginx-req/s": 1 / costs[1].seconds, "of-nginx": costs[1].seconds / costs[0].seconds,
-		"samlark-MiB": counter(b, server, "process_resident_memory_bytes") / mebibyte,
+		"samlark-MiB": server.Metric("process_resident_memory_bytes") / mebibyte,
 	})
 }
 
@@ -124,7 +124,7 @@ func BenchmarkRefresh(b *testing.B) {
 	output(b, exec.Command("sh", "-c", `cp "$0" "$1" && cp "$0" "$2" && echo '<!-- next -->' >> "$2"`, f.file, live, next))
 	server, entityIDs := f.site(b, live, 1).Serve().Ready(), f.sp[:hotEntities]
 	warm(b, server, entityIDs)
-	signatures, parses := counter(b, server, "samlark_mdq_signatures_total"), counter(b, server, "samlark_documents_parsed_total")
+	signatures, parses := server.Metric("samlark_mdq_signatures_total"), server.Metric("samlark_documents_parsed_total")
 
 	if err := os.Rename(next, live); err != nil {
 		b.Fatal(err)
@@ -138,11 +138,11 @@ func BenchmarkRefresh(b *testing.B) {
 		}
 		waits = append(waits, time.Since(asked).Seconds()*1000)
 	}
-	if counter(b, server, "samlark_documents_parsed_total") == parses || strings.Count(server.Log(), "msg=loaded") < 2 {
+	if server.Metric("samlark_documents_parsed_total") == parses || strings.Count(server.Log(), "msg=loaded") < 2 {
 		b.Fatal("the refresh did not happen during the lookups")
 	}
 	report(b, map[string]float64{
 		"lookups": float64(len(waits)), "failures": failures, "median-ms": median(waits), "slowest-ms": slices.Max(waits),
-		"signed-again": counter(b, server, "samlark_mdq_signatures_total") - signatures,
+		"signed-again": server.Metric("samlark_mdq_signatures_total") - signatures,
 	})
 }

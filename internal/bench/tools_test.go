@@ -3,7 +3,6 @@ package bench
 import (
 	"cmp"
 	"flag"
-	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -133,8 +132,4 @@ func report(b *testing.B, metrics map[string]float64) {
 
 func (c cost) as(name string, into map[string]float64) {
 	into[name+"-s"], into[name+"-MiB"] = c.seconds, c.mebibytes
-}
-
-func counter(b *testing.B, server *sitetest.Server, name string) float64 {
-	return number(b, server.Admin("GET", "/metrics", "").Body, fmt.Sprintf(`(?m)^%s (\S+)`, name))
 }

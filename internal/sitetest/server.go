@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -157,4 +158,16 @@ func Expect(t testing.TB, reply Reply, status int, texts ...string) Reply {
 	}
 	testkit.Contains(t, reply.Body, texts...)
 	return reply
+}
+
+// Metric returns the value of a name with its labels, as /metrics spells them.
+func (s *Server) Metric(name string) float64 {
+	s.t.Helper()
+	_, rest, _ := strings.Cut(s.Admin(http.MethodGet, "/metrics", "").Body, "\n"+name+" ")
+	text, _, _ := strings.Cut(rest, "\n")
+	value, err := strconv.ParseFloat(text, 64)
+	if err != nil {
+		s.t.Fatalf("there is no metric %s", name)
+	}
+	return value
 }

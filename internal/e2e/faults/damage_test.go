@@ -44,7 +44,7 @@ func TestDamagedCacheFilesAreRebuilt(t *testing.T) {
 				s.wantStatus(alpha, http.StatusServiceUnavailable)
 			}
 			s.awaitProblem("S1", "502")
-			if s.status().Counters.DamagedFiles == 0 || s.metric("samlark_damaged_files_total") == 0 {
+			if s.status().Counters.DamagedFiles == 0 || s.Metric("samlark_damaged_files_total") == 0 {
 				t.Errorf("%s: damage %d left no sign", pattern, i)
 			}
 

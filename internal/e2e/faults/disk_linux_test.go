@@ -43,7 +43,7 @@ func TestAFullDisk(t *testing.T) {
 				t.Errorf("the listing has status %d and %d bytes", listing.Status, len(listing.Body))
 			}
 			s.awaitProblem("disk", "file too large")
-			if s.metric("samlark_disk_errors_total") == 0 || !s.up(1) {
+			if s.Metric("samlark_disk_errors_total") == 0 || !s.up(1) {
 				t.Error("the metrics do not blame the disk alone")
 			}
 			if left := f.files("cache/*/.tmp-*"); len(left) > 0 {
@@ -110,7 +110,7 @@ func TestAReadOnlyDisk(t *testing.T) {
 	s.refresh()
 	s.await(alpha, 2)
 	s.awaitProblem("disk", "permission denied")
-	if s.metric("samlark_disk_errors_total") == 0 {
+	if s.Metric("samlark_disk_errors_total") == 0 {
 		t.Error("the metrics show no disk error")
 	}
 	if output, err := command("resolve", alpha).CombinedOutput(); err != nil || versionIn(string(output)) != 2 {

@@ -150,20 +150,8 @@ func (s server) status() (report status) {
 	return report
 }
 
-// metric takes a name with its labels, as /metrics spells them.
-func (s server) metric(name string) float64 {
-	s.t.Helper()
-	_, rest, _ := strings.Cut(s.Admin("GET", "/metrics", "").Body, "\n"+name+" ")
-	text, _, _ := strings.Cut(rest, "\n")
-	value, err := strconv.ParseFloat(text, 64)
-	if err != nil {
-		s.t.Fatalf("there is no metric %s", name)
-	}
-	return value
-}
-
 func (s server) up(id int) bool {
-	return s.metric(fmt.Sprintf(`samlark_source_up{id="%d",service="S%d"}`, id, id)) == 1
+	return s.Metric(fmt.Sprintf(`samlark_source_up{id="%d",service="S%d"}`, id, id)) == 1
 }
 
 // awaitProblem waits for a problem of a kind, such as disk, or in a service, such as S1.

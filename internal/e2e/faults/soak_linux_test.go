@@ -25,9 +25,9 @@ type usage struct{ heap, goroutines, descriptors float64 }
 
 func (u *usage) sample(s server) {
 	// The collector's goal follows the live heap.
-	u.heap = min(u.heap, s.metric("go_memstats_next_gc_bytes"))
-	u.goroutines = min(u.goroutines, s.metric("go_goroutines"))
-	u.descriptors = min(u.descriptors, s.metric("process_open_fds"))
+	u.heap = min(u.heap, s.Metric("go_memstats_next_gc_bytes"))
+	u.goroutines = min(u.goroutines, s.Metric("go_goroutines"))
+	u.descriptors = min(u.descriptors, s.Metric("process_open_fds"))
 }
 
 func TestSoak(t *testing.T) {

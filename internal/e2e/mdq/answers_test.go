@@ -59,7 +59,7 @@ func TestALargeListingIsStreamed(t *testing.T) {
 	reply := server.Get("/entities")
 	answered(t, site, reply, entityIDs...)
 	const hotEntities = 32 << 20
-	if peak := metric(t, server, "go_memstats_heap_sys_bytes"); peak > float64(hotEntities+len(reply.Body)) {
+	if peak := server.Metric("go_memstats_heap_sys_bytes"); peak > float64(hotEntities+len(reply.Body)) {
 		t.Errorf("the heap reached %.0f bytes for a listing of %d", peak, len(reply.Body))
 	}
 }
@@ -125,7 +125,7 @@ func TestAnUnchangedEntityIsNotSignedAgain(t *testing.T) {
 	site.Service(1, ".+", o.URL, trust, sitetest.Fields{"description": "edited"})
 	sitetest.Expect(t, server.Admin("POST", "/admin/scripts/reload", ""), 200)
 	sitetest.Expect(t, server.Entity(hashOf(wiki), "If-None-Match", etag), 304)
-	same(t, "signatures", metric(t, server, "samlark_mdq_signatures_total"), 3)
+	same(t, "signatures", server.Metric("samlark_mdq_signatures_total"), 3)
 
 	// A listing has its members' expiry in it, so it follows each change of that.
 	answered(t, site, server.Get("/entities"), wiki, portal)

@@ -8,7 +8,6 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
-	"strconv"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -85,17 +84,6 @@ func answered(t *testing.T, site *sitetest.Site, reply sitetest.Reply, entityIDs
 	t.Helper()
 	same(t, "Content-Type", sitetest.Expect(t, reply, 200).Header.Get("Content-Type"), mediaType)
 	return verified(t, site, reply.Body, entityIDs...)
-}
-
-func metric(t *testing.T, server *sitetest.Server, name string) float64 {
-	t.Helper()
-	_, rest, _ := strings.Cut(server.Admin("GET", "/metrics", "").Body, "\n"+name+" ")
-	text, _, _ := strings.Cut(rest, "\n")
-	value, err := strconv.ParseFloat(text, 64)
-	if err != nil {
-		t.Fatalf("%s: %v", name, err)
-	}
-	return value
 }
 
 func refresh(t *testing.T, server *sitetest.Server, service string) {

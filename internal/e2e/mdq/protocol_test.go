@@ -174,7 +174,7 @@ func TestConditionalRequestsAndGzip(t *testing.T) {
 			sitetest.Expect(t, server.Get(path, "If-None-Match", zipped.Header.Get("ETag")), 200)
 			sitetest.Expect(t, server.Get(path, "If-Modified-Since", modified), 304)
 			sitetest.Expect(t, server.Get(path, "If-Modified-Since", modified, "If-None-Match", `"other"`), 200)
-			same(t, "signatures", metric(t, server, "samlark_mdq_signatures_total"), 1)
+			same(t, "signatures", server.Metric("samlark_mdq_signatures_total"), 1)
 
 			site.Write("all.xml", strings.ReplaceAll(group("", wiki, portal), "acs/1", "acs/2"))
 			refresh(t, server, "S1")

@@ -113,11 +113,11 @@ func TestAnotherSamlarkReadsPartnersOverREST(t *testing.T) {
 	sitetest.Expect(t, server.Entity("urn:broken"), 503)
 
 	// What a stranger asks for is never a pattern, or each guess would have a listing signed.
-	signatures := metric(t, upstream, "samlark_mdq_signatures_total")
+	signatures := upstream.Metric("samlark_mdq_signatures_total")
 	for _, entityID := range []string{".*", "https://.+", "urn:unknown?", "^plain$"} {
 		sitetest.Expect(t, server.Entity(entityID), 404)
 	}
-	same(t, "signatures", metric(t, upstream, "samlark_mdq_signatures_total"), signatures)
+	same(t, "signatures", upstream.Metric("samlark_mdq_signatures_total"), signatures)
 }
 
 func TestCASReadsAndCreatesIdPDocuments(t *testing.T) {

@@ -142,14 +142,14 @@ func TestAFloodIsNotRemembered(t *testing.T) {
 	site.Service(1, ".+", site.Write("all.xml", group("", wiki, portal)))
 	server := site.Serve().Ready()
 	flood(server, 0, 500)
-	before, logged := metric(t, server, "go_memstats_heap_alloc_bytes"), server.Log()
+	before, logged := server.Metric("go_memstats_heap_alloc_bytes"), server.Log()
 
 	const count = 10_000
 	same(t, "misses", flood(server, 500, count)[404], count)
 	// Keeping the identifiers alone would take 7 MB.
-	if grown := metric(t, server, "go_memstats_heap_alloc_bytes") - before; grown > 4<<20 {
+	if grown := server.Metric("go_memstats_heap_alloc_bytes") - before; grown > 4<<20 {
 		t.Errorf("the heap grew by %.0f bytes", grown)
 	}
 	same(t, "what was logged", strings.TrimPrefix(server.Log(), logged), "")
-	same(t, "refreshes", metric(t, server, "samlark_refreshes_total"), 1)
+	same(t, "refreshes", server.Metric("samlark_refreshes_total"), 1)
 }
