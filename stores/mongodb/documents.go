@@ -82,7 +82,7 @@ func (s *Store) Put(ctx context.Context, document stores.Document) error {
 	if err := stores.CheckName(document.Name); err != nil {
 		return err
 	}
-	return s.with(ctx, s.config.Collection, func(ctx context.Context, c *mongo.Collection) error {
+	return s.write(ctx, s.config.Collection, func(ctx context.Context, c *mongo.Collection) error {
 		for attempt := range idAttempts {
 			done, err := put(ctx, c, document, attempt)
 			if err != nil {
@@ -128,7 +128,7 @@ func put(ctx context.Context, c *mongo.Collection, document stores.Document, att
 
 // Remove deletes every document of a name.
 func (s *Store) Remove(ctx context.Context, name string) error {
-	return s.with(ctx, s.config.Collection, func(ctx context.Context, c *mongo.Collection) error {
+	return s.write(ctx, s.config.Collection, func(ctx context.Context, c *mongo.Collection) error {
 		found, err := named(ctx, c, name)
 		if err != nil {
 			return err

@@ -74,7 +74,7 @@ func (s idpStore) Load(ctx context.Context, owner idp.Owner) (artifacts idp.Arti
 }
 
 func (s idpStore) Create(ctx context.Context, owner idp.Owner, artifacts idp.Artifacts) error {
-	return s.with(ctx, s.config.IdPCollection, func(ctx context.Context, c *mongo.Collection) error {
+	return s.write(ctx, s.config.IdPCollection, func(ctx context.Context, c *mongo.Collection) error {
 		for attempt := range idAttempts {
 			switch all, err := headings(ctx, c); {
 			case err != nil:
@@ -99,7 +99,7 @@ func (s idpStore) Create(ctx context.Context, owner idp.Owner, artifacts idp.Art
 
 // Replace updates in place, which keeps the document's position, and so the global one first.
 func (s idpStore) Replace(ctx context.Context, owner idp.Owner, old, next idp.Artifacts) error {
-	return s.with(ctx, s.config.IdPCollection, func(ctx context.Context, c *mongo.Collection) error {
+	return s.write(ctx, s.config.IdPCollection, func(ctx context.Context, c *mongo.Collection) error {
 		stored, err := load(ctx, c, owner)
 		if errors.Is(err, idp.ErrNotFound) || (err == nil && artifactsOf(stored) != old) {
 			return idp.ErrConflict
@@ -135,15 +135,13 @@ func (s idpStore) Owners(ctx context.Context, known []idp.Owner) ([]idp.Owner, e
 	return stores.ParseOwners(spellings, known), err
 }
 
-func (s idpStore) withAsides(ctx context.Context, work func(context.Context, *mongo.Collection) error) error {
-	return s.with(ctx, s.config.IdPCollection+asidesSuffix, work)
-}
+func (s idpStore) asides() string { return s.config.IdPCollection + asidesSuffix }
 
 func asideID(owner idp.Owner, name string) bson.M { return bson.M{"_id": owner.String() + "/" + name} }
 
 func (s idpStore) Asides(ctx context.Context, owner idp.Owner) (map[string]idp.Artifacts, error) {
 	asides := map[string]idp.Artifacts{}
-	err := s.withAsides(ctx, func(ctx context.Context, c *mongo.Collection) error {
+	err := s.with(ctx, s.asides(), func(ctx context.Context, c *mongo.Collection) error {
 		found, err := findAll(ctx, c, bson.M{"appliesTo": owner.String()})
 		for _, stored := range found {
 			asides[text(stored, "name")] = artifactsOf(stored)
@@ -154,7 +152,7 @@ func (s idpStore) Asides(ctx context.Context, owner idp.Owner) (map[string]idp.A
 }
 
 func (s idpStore) PutAside(ctx context.Context, owner idp.Owner, name string, artifacts idp.Artifacts) error {
-	return s.withAsides(ctx, func(ctx context.Context, c *mongo.Collection) error {
+	return s.write(ctx, s.asides(), func(ctx context.Context, c *mongo.Collection) error {
 		aside := append(bson.D{{Key: "appliesTo", Value: owner.String()}, {Key: "name", Value: name}}, fieldsOf(artifacts)...)
 		_, err := c.ReplaceOne(ctx, asideID(owner, name), aside, options.Replace().SetUpsert(true))
 		return err
@@ -162,7 +160,7 @@ func (s idpStore) PutAside(ctx context.Context, owner idp.Owner, name string, ar
 }
 
 func (s idpStore) RemoveAside(ctx context.Context, owner idp.Owner, name string) error {
-	return s.withAsides(ctx, func(ctx context.Context, c *mongo.Collection) error {
+	return s.write(ctx, s.asides(), func(ctx context.Context, c *mongo.Collection) error {
 		_, err := c.DeleteOne(ctx, asideID(owner, name))
 		return err
 	})

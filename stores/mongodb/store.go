@@ -18,6 +18,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
+	"go.mongodb.org/mongo-driver/v2/mongo/writeconcern"
 
 	"github.com/samlark/samlark/engine/idp"
 	"github.com/samlark/samlark/internal/tlsconfig"
@@ -163,6 +164,22 @@ func (s *Store) with(ctx context.Context, collection string, work func(context.C
 	ctx, cancel := context.WithTimeout(ctx, s.config.Timeout)
 	defer cancel()
 	return s.failure(work(ctx, database.Collection(collection)))
+}
+
+// write is with for work that writes. A lone server acknowledges a write before it is on
+// disk, even for w=majority, unless it is asked for the journal alone. Any other server
+// keeps its own default, which naming the journal could weaken.
+func (s *Store) write(ctx context.Context, collection string, work func(context.Context, *mongo.Collection) error) error {
+	return s.with(ctx, collection, func(ctx context.Context, c *mongo.Collection) error {
+		hello, err := c.Database().RunCommand(ctx, bson.M{"isMaster": 1}).Raw()
+		if err != nil {
+			return err
+		}
+		if lone := text(hello, "setName") == "" && text(hello, "msg") != "isdbgrid"; lone {
+			c = c.Clone(options.Collection().SetWriteConcern(writeconcern.Journaled()))
+		}
+		return work(ctx, c)
+	})
 }
 
 // Ping reads from the collection, because MongoDB's own ping needs no credentials.
