@@ -17,7 +17,7 @@ import (
 )
 
 func TestFind(t *testing.T) {
-	server := testservers.FerretDB(t)
+	server := testservers.MongoDB(t)
 	client, err := driver.Connect(options.Client().ApplyURI(server.URL))
 	if err != nil {
 		t.Fatal(err)
@@ -37,7 +37,7 @@ func TestFind(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	store, err := mongodb.Open(stores.Config{Name: "db", URL: server.URL + "cas", Collection: "partners"})
+	store, err := mongodb.Open(stores.Config{Name: "db", URL: server.URL, Database: "cas", Collection: "partners"})
 	if err != nil {
 		t.Fatal(err)
 	}

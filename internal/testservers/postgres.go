@@ -11,7 +11,7 @@ import (
 	"github.com/samlark/samlark/internal/testkit"
 )
 
-// Password belongs to the administrator of the PostgreSQL, MariaDB and Redis servers.
+// Password belongs to the administrator of the PostgreSQL, MySQL, MariaDB, MongoDB and Redis servers.
 const Password = "s3cret-of-the-admin"
 
 // Postgres starts a PostgreSQL server that offers TLS. Its URL names the superuser, with a

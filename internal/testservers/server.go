@@ -35,6 +35,7 @@ type Server struct {
 
 	process *os.Process
 	exited  chan struct{}
+	exitErr error
 }
 
 // newServer picks a port and a folder. The caller sets URL and command, and calls Start.
@@ -60,6 +61,7 @@ func newServer(t testing.TB) *Server {
 	}
 	s.ready = s.accepts
 	t.Cleanup(func() {
+		s.reportEarlyEnd()
 		s.Stop()
 		_ = os.RemoveAll(dir)
 	})
@@ -94,7 +96,7 @@ func (s *Server) Start() {
 	exited := make(chan struct{})
 	s.process, s.exited = command.Process, exited
 	go func() {
-		_ = command.Wait()
+		s.exitErr = command.Wait()
 		close(exited)
 	}()
 
@@ -120,6 +122,17 @@ func (s *Server) Stop() {
 	}
 	<-s.exited
 	s.process = nil
+}
+
+func (s *Server) reportEarlyEnd() {
+	if s.process == nil {
+		return
+	}
+	select {
+	case <-s.exited:
+		s.t.Logf("the server at %s ended by itself (%v):\n%s", s.Addr, s.exitErr, s.Log())
+	default:
+	}
 }
 
 // Log returns all that the server has printed.

@@ -23,12 +23,24 @@ import (
 	"github.com/samlark/samlark/stores/couchdb"
 )
 
-func TestDocuments(t *testing.T) { t.Parallel(); storetest.Run(t, backend) }
-func TestIdP(t *testing.T)       { t.Parallel(); storetest.RunIdP(t, backend) }
+func TestDocuments(t *testing.T) { runContract(t, storetest.Run) }
+func TestIdP(t *testing.T)       { runContract(t, storetest.RunIdP) }
+
+func runContract(t *testing.T, run func(*testing.T, storetest.Backend)) {
+	t.Parallel()
+	for name, start := range servers {
+		t.Run(name, func(t *testing.T) { t.Parallel(); run(t, backend(start)) })
+	}
+}
 
 func TestOnServer(t *testing.T) {
 	t.Parallel()
-	server := testservers.CouchDB(t)
+	for name, start := range servers {
+		t.Run(name, func(t *testing.T) { testOnServer(t, start(t)) })
+	}
+}
+
+func testOnServer(t *testing.T, server *testservers.Server) {
 	for name, test := range map[string]func(*testing.T, stores.Config){
 		"pages, and leaves out what is no SP document": pages,
 		"keeps a document's layout":                    keepsLayout,
@@ -42,6 +54,38 @@ func TestOnServer(t *testing.T) {
 		"withholds keys from scripts":                  withholds,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, emptyStore(server)) })
+	}
+}
+
+// PouchDB is left out: a request that it refuses can end it.
+func TestMemberReadsAndStrangerFails(t *testing.T) {
+	t.Parallel()
+	admin := emptyStore(testservers.CouchDB(t))
+	fill(t, admin, object{"name": "wiki", "value": "<wiki/>"}, idpDocument("CAS", keys))
+	ask(t, admin, "PUT", "/_security", object{"members": object{"names": []string{"member"}}})
+	as := func(name string) *couchdb.Store {
+		users, config := admin, admin
+		users.Database, config.Username, config.Password = "_users", name, "s3cret"
+		ask(t, users, "PUT", "/org.couchdb.user:"+name, object{"name": name, "password": config.Password, "type": "user", "roles": []string{}})
+		return open(t, config)
+	}
+
+	member := as("member")
+	if got := names(t, member); len(got) != 1 || got[0] != "wiki" {
+		t.Errorf("a member read %q", got)
+	}
+	if got, err := member.IdP().Load(t.Context(), idp.Owner{}); err != nil || got != keys {
+		t.Errorf("a member read %q, %v", got, err)
+	}
+	// A member may not create the index.
+	must(t, member.Put(t.Context(), stores.Document{Name: "wiki", Value: []byte("<new/>")}))
+
+	stranger := as("stranger")
+	if err := stranger.Each(t.Context(), func(stores.Document) error { return nil }); err == nil {
+		t.Error("a closed database passed for an empty one")
+	}
+	if _, err := stranger.IdP().Load(t.Context(), idp.Owner{}); err == nil || errors.Is(err, idp.ErrNotFound) {
+		t.Errorf("a closed database gave %v", err)
 	}
 }
 

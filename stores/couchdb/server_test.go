@@ -16,36 +16,40 @@ import (
 	"github.com/samlark/samlark/stores/couchdb"
 )
 
-var backend = storetest.Backend{
-	Kind: "couchdb",
-	Open: func(config stores.Config) (stores.Store, error) { return couchdb.Open(config) },
-	Serve: func(t *testing.T) storetest.Server {
-		server := testservers.CouchDB(t)
-		return storetest.Server{
-			Empty: func(*testing.T) stores.Config { return emptyStore(server) },
-			Stop:  server.Stop,
-			Start: server.Start,
-			Fill: func(t *testing.T, config stores.Config, document stores.Document) {
-				fill(t, config, object{"id": 1, "name": document.Name, "value": string(document.Value), "signature": document.Signature})
-			},
-			FillIdP: func(t *testing.T, config stores.Config, owner idp.Owner, artifacts idp.Artifacts) {
-				fill(t, config, idpDocument(owner.String(), artifacts))
-			},
-			ReadAsCAS: readAsCAS,
-			Dump: func(t *testing.T, config stores.Config) string {
-				return string(ask(t, config, "GET", "/_all_docs?include_docs=true", nil))
-			},
-			Snoops: func(stores.Config) []string {
-				return []string{
-					`http.store("couchdb", path = "_all_docs", query = {"include_docs": True}).body.text()`,
-					`http.store("couchdb", path = "_all_docs", query = {"include_docs": True, "keys": '["idp:global"]'}).body.text()`,
-					`http.store("couchdb", path = "idp:global").body.text()`,
-					`http.store("couchdb", path = "samlark-aside:CAS:next").body.text()`,
-					`http.store("couchdb", path = "_changes", query = {"include_docs": True}).body.text()`,
-				}
-			},
-		}
-	},
+var servers = map[string]func(testing.TB) *testservers.Server{"CouchDB": testservers.CouchDB, "PouchDB": testservers.PouchDB}
+
+func backend(start func(testing.TB) *testservers.Server) storetest.Backend {
+	return storetest.Backend{
+		Kind: "couchdb",
+		Open: func(config stores.Config) (stores.Store, error) { return couchdb.Open(config) },
+		Serve: func(t *testing.T) storetest.Server {
+			server := start(t)
+			return storetest.Server{
+				Empty: func(*testing.T) stores.Config { return emptyStore(server) },
+				Stop:  server.Stop,
+				Start: server.Start,
+				Fill: func(t *testing.T, config stores.Config, document stores.Document) {
+					fill(t, config, object{"id": 1, "name": document.Name, "value": string(document.Value), "signature": document.Signature})
+				},
+				FillIdP: func(t *testing.T, config stores.Config, owner idp.Owner, artifacts idp.Artifacts) {
+					fill(t, config, idpDocument(owner.String(), artifacts))
+				},
+				ReadAsCAS: readAsCAS,
+				Dump: func(t *testing.T, config stores.Config) string {
+					return string(ask(t, config, "GET", "/_all_docs?include_docs=true", nil))
+				},
+				Snoops: func(stores.Config) []string {
+					return []string{
+						`http.store("couchdb", path = "_all_docs", query = {"include_docs": True}).body.text()`,
+						`http.store("couchdb", path = "_all_docs", query = {"include_docs": True, "keys": '["idp:global"]'}).body.text()`,
+						`http.store("couchdb", path = "idp:global").body.text()`,
+						`http.store("couchdb", path = "samlark-aside:CAS:next").body.text()`,
+						`http.store("couchdb", path = "_changes", query = {"include_docs": True}).body.text()`,
+					}
+				},
+			}
+		},
+	}
 }
 
 type object = map[string]any

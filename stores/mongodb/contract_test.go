@@ -10,6 +10,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
+	"go.mongodb.org/mongo-driver/v2/mongo/writeconcern"
 
 	"github.com/samlark/samlark/engine/idp"
 	"github.com/samlark/samlark/internal/storetest"
@@ -18,8 +19,15 @@ import (
 	"github.com/samlark/samlark/stores/mongodb"
 )
 
-func TestDocuments(t *testing.T) { t.Parallel(); storetest.Run(t, backend) }
-func TestIdP(t *testing.T)       { t.Parallel(); storetest.RunIdP(t, backend) }
+func TestDocuments(t *testing.T) { runContract(t, storetest.Run) }
+func TestIdP(t *testing.T)       { runContract(t, storetest.RunIdP) }
+
+func runContract(t *testing.T, run func(*testing.T, storetest.Backend)) {
+	t.Parallel()
+	t.Run("MongoDB", func(t *testing.T) { t.Parallel(); run(t, backend(testservers.MongoDB, 0)) })
+	// FerretDB's conditional update is not atomic.
+	t.Run("FerretDB", func(t *testing.T) { t.Parallel(); run(t, backend(testservers.FerretDB, storetest.AtomicReplace)) })
+}
 
 const (
 	spCollection  = "cas-saml-metadata"
@@ -27,26 +35,27 @@ const (
 	classPrefix   = "org.apereo.cas.support.saml.services.idp.metadata."
 )
 
-var backend = storetest.Backend{
-	Kind: "mongodb",
-	Open: func(config stores.Config) (stores.Store, error) { return mongodb.Open(config) },
-	// MongoDB's conditional update is atomic, but FerretDB's is not.
-	Lacks: storetest.AtomicReplace,
-	Serve: func(t *testing.T) storetest.Server {
-		server := testservers.FerretDB(t)
-		return storetest.Server{
-			Empty: func(*testing.T) stores.Config { return emptyOn(server) },
-			Stop:  server.Stop, Start: server.Start,
-			Fill: fill, FillIdP: fillIdP, ReadAsCAS: readAsCAS, Dump: dump,
-			Snoops: func(stores.Config) []string {
-				return []string{
-					`mongo.find("mongodb")`,
-					`mongo.find("mongodb", collection = "saml-idp")`,
-					`mongo.find("mongodb", collection = "saml-idp-aside")`,
-				}
-			},
-		}
-	},
+func backend(start func(testing.TB) *testservers.Server, lacks storetest.Lack) storetest.Backend {
+	return storetest.Backend{
+		Kind:  "mongodb",
+		Open:  func(config stores.Config) (stores.Store, error) { return mongodb.Open(config) },
+		Lacks: lacks,
+		Serve: func(t *testing.T) storetest.Server {
+			server := start(t)
+			return storetest.Server{
+				Empty: func(*testing.T) stores.Config { return emptyOn(server) },
+				Stop:  server.Stop, Start: server.Start,
+				Fill: fill, FillIdP: fillIdP, ReadAsCAS: readAsCAS, Dump: dump,
+				Snoops: func(stores.Config) []string {
+					return []string{
+						`mongo.find("mongodb")`,
+						`mongo.find("mongodb", collection = "saml-idp")`,
+						`mongo.find("mongodb", collection = "saml-idp-aside")`,
+					}
+				},
+			}
+		},
+	}
 }
 
 var serial atomic.Int64
@@ -66,7 +75,7 @@ func must(t *testing.T, err error) {
 }
 
 func database(t *testing.T, config stores.Config) *mongo.Database {
-	client, err := mongo.Connect(options.Client().ApplyURI(config.URL))
+	client, err := mongo.Connect(options.Client().SetWriteConcern(writeconcern.Journaled()).ApplyURI(config.URL))
 	must(t, err)
 	t.Cleanup(func() { _ = client.Disconnect(context.Background()) })
 	return client.Database(config.Database)

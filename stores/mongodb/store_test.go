@@ -1,14 +1,8 @@
 package mongodb_test
 
 import (
-	"crypto/tls"
-	"encoding/pem"
 	"errors"
 	"fmt"
-	"io"
-	"net"
-	"net/http/httptest"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -16,7 +10,6 @@ import (
 
 	"github.com/samlark/samlark/engine/idp"
 	"github.com/samlark/samlark/internal/samltest"
-	"github.com/samlark/samlark/internal/testkit"
 	"github.com/samlark/samlark/internal/testservers"
 	"github.com/samlark/samlark/stores"
 	"github.com/samlark/samlark/stores/mongodb"
@@ -32,7 +25,11 @@ func open(t *testing.T, config stores.Config) *mongodb.Store {
 
 func TestStore(t *testing.T) {
 	t.Parallel()
-	server := testservers.FerretDB(t)
+	t.Run("MongoDB", func(t *testing.T) { testStore(t, testservers.MongoDB(t)) })
+	t.Run("FerretDB", func(t *testing.T) { testStore(t, testservers.FerretDB(t)) })
+}
+
+func testStore(t *testing.T, server *testservers.Server) {
 	document := stores.Document{Name: "a", Value: []byte(samltest.SP("urn:sp:a", "https://sp.example.org/acs"))}
 
 	t.Run("writes what CAS can map", func(t *testing.T) {
@@ -109,37 +106,4 @@ func TestStore(t *testing.T) {
 			t.Errorf("got %v", err)
 		}
 	})
-
-	t.Run("checks the server's certificate", func(t *testing.T) {
-		config := emptyOn(server)
-		address, caFile := tlsInFrontOf(t, server.Addr)
-		config.URL = "mongodb://" + address + "/?tls=true&serverSelectionTimeoutMS=2000"
-		if err := open(t, config).Ping(t.Context()); !strings.Contains(fmt.Sprint(err), "certificate") {
-			t.Errorf("an unknown authority gave %v", err)
-		}
-		config.URL, config.CAFile = "mongodb://"+address, caFile
-		must(t, open(t, config).Ping(t.Context()))
-	})
-}
-
-func tlsInFrontOf(t *testing.T, backend string) (address, caFile string) {
-	donor := httptest.NewTLSServer(nil)
-	donor.Close()
-	listener, err := tls.Listen("tcp", "127.0.0.1:0", &tls.Config{Certificates: donor.TLS.Certificates})
-	must(t, err)
-	t.Cleanup(func() { _ = listener.Close() })
-	pipe := func(to, from net.Conn) {
-		_, _ = io.Copy(to, from)
-		_ = to.Close()
-	}
-	go func() {
-		for front, err := listener.Accept(); err == nil; front, err = listener.Accept() {
-			if back, err := net.Dial("tcp", backend); err == nil {
-				go pipe(front, back)
-				go pipe(back, front)
-			}
-		}
-	}()
-	certificate := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: donor.Certificate().Raw})
-	return listener.Addr().String(), testkit.Write(t, filepath.Join(t.TempDir(), "ca.pem"), string(certificate))
 }

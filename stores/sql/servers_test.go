@@ -110,8 +110,7 @@ func postgresOn(running *testservers.Server) server {
 	return s
 }
 
-func mariadbServer(t testing.TB) server {
-	running := testservers.MariaDB(t)
+func mysqlOn(running *testservers.Server) server {
 	root := "admin:" + testservers.Password + "@tcp(" + running.Addr + ")/"
 	s := server{dialect: "mysql", caFile: running.CAFile, stop: running.Stop, start: running.Start}
 	s.client = func(t testing.TB, config stores.Config) client {
@@ -144,7 +143,8 @@ func sqliteServer(t testing.TB) server {
 
 var servers = map[string]func(testing.TB) server{
 	"PostgreSQL": func(t testing.TB) server { return postgresServer(t) },
-	"MariaDB":    mariadbServer,
+	"MySQL":      func(t testing.TB) server { return mysqlOn(testservers.MySQL(t)) },
+	"MariaDB":    func(t testing.TB) server { return mysqlOn(testservers.MariaDB(t)) },
 	"SQLite":     sqliteServer,
 }
 

@@ -59,7 +59,7 @@ var backends = []backend{
 		config, _ := testservers.GitHTTPS(t).Repository(t)
 		return fmt.Sprintf("{url: %q, token: %q, caFile: %q}", config.URL, config.Token, config.CAFile)
 	}},
-	{"MongoDB", "mongodb", func(t *testing.T) string { return fmt.Sprintf("{url: %q, database: cas}", testservers.FerretDB(t).URL) }},
+	{"MongoDB", "mongodb", func(t *testing.T) string { return fmt.Sprintf("{url: %q, database: cas}", testservers.MongoDB(t).URL) }},
 	{"CouchDB", "couchdb", func(t *testing.T) string {
 		return fmt.Sprintf("{url: %q, username: %s, password: %s}", testservers.CouchDB(t).URL, testservers.CouchDBUser, testservers.CouchDBPassword)
 	}},
