@@ -14,7 +14,7 @@ tasks:
   lint:
     desc: Check formatting, go.mod, types and style
     cmds:
-      - test -z "$(gofmt -l . | tee /dev/stderr)"
+      - unformatted=$(gofmt -l .) && test -z "$unformatted" || { echo "not formatted - $unformatted" >&2; exit 1; }
       - go mod tidy -diff
       - go vet ./...
       - golangci-lint run
