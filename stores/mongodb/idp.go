@@ -135,13 +135,11 @@ func (s idpStore) Owners(ctx context.Context, known []idp.Owner) ([]idp.Owner, e
 	return stores.ParseOwners(spellings, known), err
 }
 
-func (s idpStore) asides() string { return s.config.IdPCollection + asidesSuffix }
-
 func asideID(owner idp.Owner, name string) bson.M { return bson.M{"_id": owner.String() + "/" + name} }
 
 func (s idpStore) Asides(ctx context.Context, owner idp.Owner) (map[string]idp.Artifacts, error) {
 	asides := map[string]idp.Artifacts{}
-	err := s.with(ctx, s.asides(), func(ctx context.Context, c *mongo.Collection) error {
+	err := s.with(ctx, s.asidesCollection(), func(ctx context.Context, c *mongo.Collection) error {
 		found, err := findAll(ctx, c, bson.M{"appliesTo": owner.String()})
 		for _, stored := range found {
 			asides[text(stored, "name")] = artifactsOf(stored)
@@ -152,7 +150,7 @@ func (s idpStore) Asides(ctx context.Context, owner idp.Owner) (map[string]idp.A
 }
 
 func (s idpStore) PutAside(ctx context.Context, owner idp.Owner, name string, artifacts idp.Artifacts) error {
-	return s.write(ctx, s.asides(), func(ctx context.Context, c *mongo.Collection) error {
+	return s.write(ctx, s.asidesCollection(), func(ctx context.Context, c *mongo.Collection) error {
 		aside := append(bson.D{{Key: "appliesTo", Value: owner.String()}, {Key: "name", Value: name}}, fieldsOf(artifacts)...)
 		_, err := c.ReplaceOne(ctx, asideID(owner, name), aside, options.Replace().SetUpsert(true))
 		return err
@@ -160,7 +158,7 @@ func (s idpStore) PutAside(ctx context.Context, owner idp.Owner, name string, ar
 }
 
 func (s idpStore) RemoveAside(ctx context.Context, owner idp.Owner, name string) error {
-	return s.write(ctx, s.asides(), func(ctx context.Context, c *mongo.Collection) error {
+	return s.write(ctx, s.asidesCollection(), func(ctx context.Context, c *mongo.Collection) error {
 		_, err := c.DeleteOne(ctx, asideID(owner, name))
 		return err
 	})

@@ -118,8 +118,10 @@ func (s *Store) failure(err error) error {
 	return stores.Failure(s.config.Name, err, s.config.Password)
 }
 
+func (s *Store) asidesCollection() string { return s.config.IdPCollection + asidesSuffix }
+
 func (s *Store) holdsKeys(collection string) bool {
-	return collection == s.config.IdPCollection || collection == s.config.IdPCollection+asidesSuffix
+	return collection == s.config.IdPCollection || collection == s.asidesCollection()
 }
 
 func (s *Store) clientOptions() (*options.ClientOptions, error) {
