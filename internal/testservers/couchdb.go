@@ -35,9 +35,7 @@ port = %[2]s
 func CouchDB(t testing.TB) *Server {
 	t.Helper()
 	program, err := filepath.EvalSymlinks(testkit.Tool(t, "couchdb"))
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	s := newServer(t)
 	s.URL = "http://" + s.Addr
 	defaults := filepath.Join(filepath.Dir(program), "..", "etc", "default.ini")

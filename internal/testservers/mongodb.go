@@ -55,13 +55,9 @@ func (s *Server) startMongoDB(program string, own ...string) {
 func (s *Server) administerMongoDB(command bson.D) {
 	s.t.Helper()
 	client, err := mongo.Connect(options.Client().SetHosts([]string{s.Addr}).SetDirect(true))
-	if err != nil {
-		s.t.Fatal(err)
-	}
+	testkit.Must(s.t, err)
 	defer func() { _ = client.Disconnect(context.Background()) }()
-	if err := client.Database("admin").RunCommand(s.t.Context(), command).Err(); err != nil {
-		s.t.Fatal(err)
-	}
+	testkit.Must(s.t, client.Database("admin").RunCommand(s.t.Context(), command).Err())
 }
 
 // FerretDB starts a server that speaks MongoDB's protocol, without accounts or TLS. Its

@@ -61,7 +61,6 @@ func newServer(t testing.TB) *Server {
 	}
 	s.ready = s.accepts
 	t.Cleanup(func() {
-		s.reportEarlyEnd()
 		s.Stop()
 		_ = os.RemoveAll(dir)
 	})
@@ -117,22 +116,16 @@ func (s *Server) Stop() {
 	if s.process == nil {
 		return
 	}
-	if s.process.Signal(s.stopSignal) != nil {
-		_ = s.process.Kill()
-	}
-	<-s.exited
-	s.process = nil
-}
-
-func (s *Server) reportEarlyEnd() {
-	if s.process == nil {
-		return
-	}
 	select {
 	case <-s.exited:
 		s.t.Logf("the server at %s ended by itself (%v):\n%s", s.Addr, s.exitErr, s.Log())
 	default:
 	}
+	if s.process.Signal(s.stopSignal) != nil {
+		_ = s.process.Kill()
+	}
+	<-s.exited
+	s.process = nil
 }
 
 // Log returns all that the server has printed.

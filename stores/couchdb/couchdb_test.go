@@ -78,7 +78,7 @@ func TestMemberReadsAndStrangerFails(t *testing.T) {
 		t.Errorf("a member read %q, %v", got, err)
 	}
 	// A member may not create the index.
-	must(t, member.Put(t.Context(), stores.Document{Name: "wiki", Value: []byte("<new/>")}))
+	testkit.Must(t, member.Put(t.Context(), stores.Document{Name: "wiki", Value: []byte("<new/>")}))
 
 	stranger := as("stranger")
 	if err := stranger.Each(t.Context(), func(stores.Document) error { return nil }); err == nil {
@@ -91,7 +91,7 @@ func TestMemberReadsAndStrangerFails(t *testing.T) {
 
 func names(t *testing.T, store stores.Store) (names []string) {
 	t.Helper()
-	must(t, store.Each(t.Context(), func(document stores.Document) error {
+	testkit.Must(t, store.Each(t.Context(), func(document stores.Document) error {
 		names = append(names, document.Name)
 		return nil
 	}))
@@ -116,7 +116,7 @@ func pages(t *testing.T, config stores.Config) {
 func keepsLayout(t *testing.T, config stores.Config) {
 	encode := func(text string) string { return base64.StdEncoding.EncodeToString([]byte(text)) }
 	fill(t, config, object{"_id": "1", "id": 7, "name": "wiki", "value": encode("<old/>"), "note": "kept"})
-	must(t, open(t, config).Put(t.Context(), stores.Document{Name: "wiki", Value: []byte("<new/>")}))
+	testkit.Must(t, open(t, config).Put(t.Context(), stores.Document{Name: "wiki", Value: []byte("<new/>")}))
 	held := allDocuments(t, config)
 	if len(held) != 2 || held[1]["_id"] != "_design/samlark" {
 		t.Fatalf("got %v, want one document and the index", held)
@@ -133,7 +133,7 @@ func namesakes(t *testing.T, config stores.Config) {
 	if got := names(t, store); len(got) != 2 || !strings.Contains(fmt.Sprint(err), `2 documents are named "twin"`) {
 		t.Errorf("Put gave %v, and left %q", err, got)
 	}
-	must(t, store.Remove(t.Context(), "twin"))
+	testkit.Must(t, store.Remove(t.Context(), "twin"))
 	if got := names(t, store); len(got) != 0 {
 		t.Errorf("Remove left %q", got)
 	}
@@ -149,7 +149,7 @@ func oddSignature(t *testing.T, config stores.Config) {
 
 func negativeID(t *testing.T, config stores.Config) {
 	store, known := open(t, config).IdP(), []idp.Owner{{Name: "Wiki", ID: -1}}
-	must(t, store.Create(t.Context(), known[0], keys))
+	testkit.Must(t, store.Create(t.Context(), known[0], keys))
 	if got, err := store.Owners(t.Context(), known); err != nil || !slices.Equal(got, known) {
 		t.Errorf("got %v, %v", got, err)
 	}
@@ -158,7 +158,7 @@ func negativeID(t *testing.T, config stores.Config) {
 func renamed(t *testing.T, config stores.Config) {
 	fill(t, config, object{"_id": "sp:wiki", "name": "portal", "value": "<portal/>"})
 	store := open(t, config)
-	must(t, store.Put(t.Context(), stores.Document{Name: "wiki", Value: []byte("<wiki/>")}))
+	testkit.Must(t, store.Put(t.Context(), stores.Document{Name: "wiki", Value: []byte("<wiki/>")}))
 	if got := names(t, store); !slices.Equal(got, []string{"portal", "wiki"}) {
 		t.Errorf("listed %q", got)
 	}
@@ -180,7 +180,7 @@ func spellings(t *testing.T, config stores.Config) {
 			t.Errorf("%s: got %q, %v; want %q", owner, got, err, want)
 		}
 	}
-	must(t, store.Create(t.Context(), idp.Owner{Name: "New app", ID: 9}, keys))
+	testkit.Must(t, store.Create(t.Context(), idp.Owner{Name: "New app", ID: 9}, keys))
 	if !slices.ContainsFunc(allDocuments(t, config), func(d object) bool { return d["appliesTo"] == "New app_9" && d["@class"] != nil }) {
 		t.Errorf("no document applies to name_id: %v", allDocuments(t, config))
 	}
@@ -202,12 +202,12 @@ func credentials(t *testing.T, config stores.Config) {
 	}
 	config.URL = strings.Replace(config.URL, "//", "//"+config.Username+":"+config.Password+"@", 1)
 	config.Username, config.Password = "", ""
-	must(t, open(t, config).Ping(t.Context()))
+	testkit.Must(t, open(t, config).Ping(t.Context()))
 }
 
 func throughTLS(t *testing.T, config stores.Config) {
 	target, err := url.Parse(config.URL)
-	must(t, err)
+	testkit.Must(t, err)
 	front := httptest.NewTLSServer(http.StripPrefix("/couch", httputil.NewSingleHostReverseProxy(target)))
 	defer front.Close()
 	config.URL = front.URL + "/couch/"
@@ -216,7 +216,7 @@ func throughTLS(t *testing.T, config stores.Config) {
 	}
 	config.CAFile = testkit.Write(t, filepath.Join(t.TempDir(), "ca.pem"), string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: front.Certificate().Raw})))
 	store := open(t, config)
-	must(t, store.Put(t.Context(), stores.Document{Name: "a+b/c", Value: []byte("<a/>")}))
+	testkit.Must(t, store.Put(t.Context(), stores.Document{Name: "a+b/c", Value: []byte("<a/>")}))
 	if got := names(t, store); !slices.Equal(got, []string{"a+b/c"}) {
 		t.Errorf("listed %q", got)
 	}
@@ -226,8 +226,8 @@ func withholds(t *testing.T, config stores.Config) {
 	fill(t, config, object{"_id": "wiki", "name": "wiki", "value": "<wiki/>"},
 		object{"_id": "pasted", "name": "pasted", "value": "<a/>", "signature": "-----BEGIN PRIVATE KEY-----sealed-key"})
 	store := open(t, config)
-	must(t, store.IdP().Create(t.Context(), idp.Owner{}, keys))
-	must(t, store.IdP().PutAside(t.Context(), idp.Owner{}, "next", keys))
+	testkit.Must(t, store.IdP().Create(t.Context(), idp.Owner{}, keys))
+	testkit.Must(t, store.IdP().PutAside(t.Context(), idp.Owner{}, "next", keys))
 	read := func(path string, query url.Values) (string, error) {
 		method, address, err := store.ScriptTarget(path, query)
 		if err != nil {

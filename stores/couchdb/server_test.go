@@ -11,6 +11,7 @@ import (
 
 	"github.com/samlark/samlark/engine/idp"
 	"github.com/samlark/samlark/internal/storetest"
+	"github.com/samlark/samlark/internal/testkit"
 	"github.com/samlark/samlark/internal/testservers"
 	"github.com/samlark/samlark/stores"
 	"github.com/samlark/samlark/stores/couchdb"
@@ -72,15 +73,15 @@ func ask(t *testing.T, config stores.Config, method, path string, payload any) [
 		body, _ = json.Marshal(payload)
 	}
 	request, err := http.NewRequestWithContext(t.Context(), method, config.URL+"/"+config.Database+path, bytes.NewReader(body))
-	must(t, err)
+	testkit.Must(t, err)
 	request.Close = true
 	request.Header.Set("Content-Type", "application/json")
 	request.SetBasicAuth(testservers.CouchDBUser, testservers.CouchDBPassword)
 	response, err := http.DefaultClient.Do(request)
-	must(t, err)
+	testkit.Must(t, err)
 	defer response.Body.Close()
 	content, err := io.ReadAll(response.Body)
-	must(t, err)
+	testkit.Must(t, err)
 	if status := response.StatusCode; status/100 != 2 && status != http.StatusPreconditionFailed && (status != http.StatusNotFound || method != "GET") {
 		t.Fatalf("%s %s: %d %s", method, path, status, content)
 	}
@@ -105,7 +106,7 @@ func idpDocument(appliesTo any, artifacts idp.Artifacts) object {
 func allDocuments(t *testing.T, config stores.Config) []object {
 	t.Helper()
 	var listing struct{ Rows []struct{ Doc object } }
-	must(t, json.Unmarshal(ask(t, config, "GET", "/_all_docs?include_docs=true", nil), &listing))
+	testkit.Must(t, json.Unmarshal(ask(t, config, "GET", "/_all_docs?include_docs=true", nil), &listing))
 	var documents []object
 	for _, row := range listing.Rows {
 		documents = append(documents, row.Doc)
@@ -130,14 +131,7 @@ func readAsCAS(t *testing.T, config stores.Config, owner idp.Owner) string {
 func open(t *testing.T, config stores.Config) *couchdb.Store {
 	t.Helper()
 	store, err := couchdb.Open(config)
-	must(t, err)
-	t.Cleanup(func() { must(t, store.Close()) })
+	testkit.Must(t, err)
+	t.Cleanup(func() { testkit.Must(t, store.Close()) })
 	return store
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }

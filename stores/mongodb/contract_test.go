@@ -14,6 +14,7 @@ import (
 
 	"github.com/samlark/samlark/engine/idp"
 	"github.com/samlark/samlark/internal/storetest"
+	"github.com/samlark/samlark/internal/testkit"
 	"github.com/samlark/samlark/internal/testservers"
 	"github.com/samlark/samlark/stores"
 	"github.com/samlark/samlark/stores/mongodb"
@@ -67,16 +68,9 @@ func emptyOn(server *testservers.Server) stores.Config {
 	}
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func database(t *testing.T, config stores.Config) *mongo.Database {
 	client, err := mongo.Connect(options.Client().SetWriteConcern(writeconcern.Journaled()).ApplyURI(config.URL))
-	must(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(func() { _ = client.Disconnect(context.Background()) })
 	return client.Database(config.Database)
 }
@@ -84,7 +78,7 @@ func database(t *testing.T, config stores.Config) *mongo.Database {
 func insert(t *testing.T, config stores.Config, collection string, documents ...any) {
 	t.Helper()
 	_, err := database(t, config).Collection(collection).InsertMany(t.Context(), documents)
-	must(t, err)
+	testkit.Must(t, err)
 }
 
 func fill(t *testing.T, config stores.Config, document stores.Document) {
@@ -113,7 +107,7 @@ func readAsCAS(t *testing.T, config stores.Config, owner idp.Owner) string {
 		Metadata string `bson:"metadata"`
 	}
 	if err := database(t, config).Collection(idpCollection).FindOne(t.Context(), filter).Decode(&found); !errors.Is(err, mongo.ErrNoDocuments) {
-		must(t, err)
+		testkit.Must(t, err)
 	}
 	return found.Metadata
 }
@@ -121,12 +115,12 @@ func readAsCAS(t *testing.T, config stores.Config, owner idp.Owner) string {
 func dump(t *testing.T, config stores.Config) (all string) {
 	db := database(t, config)
 	names, err := db.ListCollectionNames(t.Context(), bson.M{})
-	must(t, err)
+	testkit.Must(t, err)
 	for _, name := range names {
 		cursor, err := db.Collection(name).Find(t.Context(), bson.M{})
-		must(t, err)
+		testkit.Must(t, err)
 		var documents []bson.M
-		must(t, cursor.All(t.Context(), &documents))
+		testkit.Must(t, cursor.All(t.Context(), &documents))
 		all += fmt.Sprint(documents)
 	}
 	return all

@@ -39,7 +39,7 @@ func TestReplicaSetKeepsItsWriteConcern(t *testing.T) {
 	server := testservers.MongoDBReplicaSet(t)
 	config := emptyOn(server)
 	config.URL = server.URL + "?serverSelectionTimeoutMS=60000"
-	must(t, open(t, config).IdP().Create(t.Context(), idp.Owner{}, keys))
+	testkit.Must(t, open(t, config).IdP().Create(t.Context(), idp.Owner{}, keys))
 	insert := regexp.MustCompile(`"command":\{"insert":"` + idpCollection + `".*`).FindString(server.Log())
 	if !strings.Contains(insert, `"w":"majority"`) || strings.Contains(insert, `"j":true`) {
 		t.Errorf("the server logged %q", insert)
@@ -54,18 +54,17 @@ var (
 // account makes a user in the store's own database, and returns the store as that user sees it.
 func account(t *testing.T, server *testservers.Server, config stores.Config, roles ...any) stores.Config {
 	config.Username, config.Password = "me@corp", "s3cret/ +?@%é"
-	must(t, database(t, config).RunCommand(t.Context(), bson.D{
+	testkit.Must(t, database(t, config).RunCommand(t.Context(), bson.D{
 		{Key: "createUser", Value: config.Username}, {Key: "pwd", Value: config.Password}, {Key: "roles", Value: append(bson.A{}, roles...)},
 	}).Err())
 	config.URL = "mongodb://" + server.Addr + "/" + config.Database
 	return config
 }
 
-func wantError(t *testing.T, what string, err error, text string) {
+func wantError(t *testing.T, err error, text string) {
 	t.Helper()
-	if !strings.Contains(fmt.Sprint(err), text) || strings.Contains(fmt.Sprint(err), "s3cret") {
-		t.Errorf("%s gave %v, want an error with %q and no password", what, err, text)
-	}
+	testkit.Contains(t, fmt.Sprint(err), text)
+	testkit.Lacks(t, fmt.Sprint(err), "s3cret")
 }
 
 func readOnlyAccount(t *testing.T, server *testservers.Server) {
@@ -78,11 +77,11 @@ func readOnlyAccount(t *testing.T, server *testservers.Server) {
 		config.URL += "?authMechanism=" + mechanism
 		store := open(t, config)
 		_, err := store.Get(t.Context(), wiki.Name)
-		must(t, err)
+		testkit.Must(t, err)
 		if got, err := store.IdP().Load(t.Context(), idp.Owner{}); err != nil || got != keys {
 			t.Errorf("%s: got %q, %v", mechanism, got, err)
 		}
-		wantError(t, "Put", store.Put(t.Context(), wiki), "not authorized")
+		wantError(t, store.Put(t.Context(), wiki), "not authorized")
 	}
 }
 
@@ -93,48 +92,48 @@ func closedCollections(t *testing.T, server *testservers.Server) {
 	wrong.Password, anonymous.Username, anonymous.Password = "wrong-s3cret", "", ""
 	for cause, config := range map[string]stores.Config{"not authorized": roleless, "Authentication failed": wrong, "requires authentication": anonymous} {
 		store := open(t, config)
-		wantError(t, "Ping", store.Ping(t.Context()), cause)
-		wantError(t, "Each", store.Each(t.Context(), func(stores.Document) error { return nil }), cause)
+		wantError(t, store.Ping(t.Context()), cause)
+		wantError(t, store.Each(t.Context(), func(stores.Document) error { return nil }), cause)
 		_, err := store.Find(t.Context(), mongodb.Query{})
-		wantError(t, "Find", err, cause)
+		wantError(t, err, cause)
 		_, err = store.IdP().Load(t.Context(), idp.Owner{})
-		wantError(t, "Load", err, cause)
+		wantError(t, err, cause)
 	}
 
 	config := emptyOn(server)
 	fillIdP(t, config, idp.Owner{}, keys)
 	store, next := open(t, account(t, server, config, "read")).IdP(), keys
 	next.SigningKey = "s3cret-key"
-	wantError(t, "Create", store.Create(t.Context(), idp.Owner{Name: "Wiki", ID: 7}, next), "not authorized")
-	wantError(t, "Replace", store.Replace(t.Context(), idp.Owner{}, keys, next), "not authorized")
-	wantError(t, "PutAside", store.PutAside(t.Context(), idp.Owner{}, "next", next), "not authorized")
+	wantError(t, store.Create(t.Context(), idp.Owner{Name: "Wiki", ID: 7}, next), "not authorized")
+	wantError(t, store.Replace(t.Context(), idp.Owner{}, keys, next), "not authorized")
+	wantError(t, store.PutAside(t.Context(), idp.Owner{}, "next", next), "not authorized")
 }
 
 func checksCertificate(t *testing.T, server *testservers.Server) {
 	config := emptyOn(server)
 	config.CAFile = server.CAFile
-	must(t, open(t, config).Ping(t.Context()))
+	testkit.Must(t, open(t, config).Ping(t.Context()))
 	config.CAFile = testkit.Write(t, filepath.Join(t.TempDir(), "other.pem"), samltest.NewSigner(t).CertPEM)
-	wantError(t, "another authority", open(t, config).Ping(t.Context()), "certificate")
+	wantError(t, open(t, config).Ping(t.Context()), "certificate")
 	config.URL, config.CAFile = config.URL+"&tls=true", ""
-	wantError(t, "the system's authorities", open(t, config).Ping(t.Context()), "certificate")
+	wantError(t, open(t, config).Ping(t.Context()), "certificate")
 }
 
 func collation(t *testing.T, server *testservers.Server) {
 	config := emptyOn(server)
 	caseless := options.CreateCollection().SetCollation(&options.Collation{Locale: "en", Strength: 1})
 	for _, name := range []string{spCollection, idpCollection} {
-		must(t, database(t, config).CreateCollection(t.Context(), name, caseless))
+		testkit.Must(t, database(t, config).CreateCollection(t.Context(), name, caseless))
 	}
 	store := open(t, config)
-	must(t, store.Put(t.Context(), wiki))
-	must(t, store.Put(t.Context(), stores.Document{Name: "WIKI", Value: []byte("<other/>")}))
-	must(t, store.Remove(t.Context(), "WIKI"))
+	testkit.Must(t, store.Put(t.Context(), wiki))
+	testkit.Must(t, store.Put(t.Context(), stores.Document{Name: "WIKI", Value: []byte("<other/>")}))
+	testkit.Must(t, store.Remove(t.Context(), "WIKI"))
 	if got, err := store.Get(t.Context(), wiki.Name); err != nil || string(got.Value) != string(wiki.Value) {
 		t.Errorf("got %q, %v", got, err)
 	}
-	must(t, store.IdP().Create(t.Context(), idp.Owner{}, keys))
-	must(t, store.IdP().Create(t.Context(), idp.Owner{Name: "Wiki", ID: 7}, keys))
+	testkit.Must(t, store.IdP().Create(t.Context(), idp.Owner{}, keys))
+	testkit.Must(t, store.IdP().Create(t.Context(), idp.Owner{Name: "Wiki", ID: 7}, keys))
 	if _, err := store.IdP().Load(t.Context(), idp.Owner{Name: "WIKI", ID: 7}); !errors.Is(err, idp.ErrNotFound) {
 		t.Errorf("another service's name gave %v", err)
 	}
@@ -145,10 +144,10 @@ func crash(t *testing.T, server *testservers.Server) {
 	config := emptyOn(server)
 	config.URL += "&w=majority"
 	store := open(t, config).IdP()
-	must(t, store.Create(t.Context(), idp.Owner{}, keys))
+	testkit.Must(t, store.Create(t.Context(), idp.Owner{}, keys))
 	next := keys
 	next.SigningKey = "next"
-	must(t, store.Replace(t.Context(), idp.Owner{}, keys, next))
+	testkit.Must(t, store.Replace(t.Context(), idp.Owner{}, keys, next))
 	server.Stop()
 	server.Start()
 	if got, err := open(t, config).IdP().Load(t.Context(), idp.Owner{}); err != nil || got != next {

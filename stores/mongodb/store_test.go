@@ -10,6 +10,7 @@ import (
 
 	"github.com/samlark/samlark/engine/idp"
 	"github.com/samlark/samlark/internal/samltest"
+	"github.com/samlark/samlark/internal/testkit"
 	"github.com/samlark/samlark/internal/testservers"
 	"github.com/samlark/samlark/stores"
 	"github.com/samlark/samlark/stores/mongodb"
@@ -18,8 +19,8 @@ import (
 func open(t *testing.T, config stores.Config) *mongodb.Store {
 	t.Helper()
 	store, err := mongodb.Open(config)
-	must(t, err)
-	t.Cleanup(func() { must(t, store.Close()) })
+	testkit.Must(t, err)
+	t.Cleanup(func() { testkit.Must(t, store.Close()) })
 	return store
 }
 
@@ -34,15 +35,15 @@ func testStore(t *testing.T, server *testservers.Server) {
 
 	t.Run("writes what CAS can map", func(t *testing.T) {
 		config := emptyOn(server)
-		must(t, open(t, config).Put(t.Context(), document))
+		testkit.Must(t, open(t, config).Put(t.Context(), document))
 		collection := database(t, config).Collection(spCollection)
 		var got bson.M
-		must(t, collection.FindOne(t.Context(), bson.M{"entityId": "urn:sp:a"}).Decode(&got))
+		testkit.Must(t, collection.FindOne(t.Context(), bson.M{"entityId": "urn:sp:a"}).Decode(&got))
 		if _, isLong := got["_id"].(int64); !isLong || got["value"] != string(document.Value) || got["_class"] != classPrefix+"SamlMetadataDocument" {
 			t.Errorf("got %v", got)
 		}
 		indexes, err := collection.Indexes().ListSpecifications(t.Context())
-		must(t, err)
+		testkit.Must(t, err)
 		if len(indexes) != 2 || indexes[1].KeysDocument.Lookup("name").IsZero() {
 			t.Errorf("got the indexes %v, want one on name", indexes)
 		}
@@ -51,20 +52,20 @@ func testStore(t *testing.T, server *testservers.Server) {
 	t.Run("keeps a document's layout", func(t *testing.T) {
 		config, id := emptyOn(server), bson.NewObjectID()
 		insert(t, config, spCollection, bson.M{"_id": id, "name": "a", "value": "PG9sZC8+", "owner": "library"})
-		must(t, open(t, config).Put(t.Context(), stores.Document{Name: "a", Value: []byte("<a/>")}))
-		must(t, database(t, config).Collection(spCollection).FindOne(t.Context(), bson.M{"_id": id, "value": "PGEvPg==", "owner": "library"}).Err())
+		testkit.Must(t, open(t, config).Put(t.Context(), stores.Document{Name: "a", Value: []byte("<a/>")}))
+		testkit.Must(t, database(t, config).Collection(spCollection).FindOne(t.Context(), bson.M{"_id": id, "value": "PGEvPg==", "owner": "library"}).Err())
 	})
 
 	t.Run("leaves a renamed document alone", func(t *testing.T) {
 		config := emptyOn(server)
 		store := open(t, config)
-		must(t, store.Put(t.Context(), document))
+		testkit.Must(t, store.Put(t.Context(), document))
 		_, err := database(t, config).Collection(spCollection).UpdateOne(t.Context(), bson.M{}, bson.M{"$set": bson.M{"name": "b"}})
-		must(t, err)
-		must(t, store.Put(t.Context(), document))
+		testkit.Must(t, err)
+		testkit.Must(t, store.Put(t.Context(), document))
 		for _, name := range []string{"a", "b"} {
 			_, err := store.Get(t.Context(), name)
-			must(t, err)
+			testkit.Must(t, err)
 		}
 	})
 
@@ -76,7 +77,7 @@ func testStore(t *testing.T, server *testservers.Server) {
 		}
 		insert(t, config, spCollection, documents...)
 		store, visits := open(t, config), 0
-		must(t, store.Each(t.Context(), func(stores.Document) error { visits++; return nil }))
+		testkit.Must(t, store.Each(t.Context(), func(stores.Document) error { visits++; return nil }))
 		found, err := store.Find(t.Context(), mongodb.Query{})
 		if visits != 1200 || len(found) != 1201 {
 			t.Errorf("visited %d and found %d, %v", visits, len(found), err)
@@ -90,7 +91,7 @@ func testStore(t *testing.T, server *testservers.Server) {
 		if err := store.Create(t.Context(), idp.Owner{}, next); !errors.Is(err, idp.ErrExists) {
 			t.Errorf("Create gave %v", err)
 		}
-		must(t, store.Replace(t.Context(), idp.Owner{}, idp.Artifacts{Metadata: "<old/>"}, next))
+		testkit.Must(t, store.Replace(t.Context(), idp.Owner{}, idp.Artifacts{Metadata: "<old/>"}, next))
 		if got := readAsCAS(t, config, idp.Owner{}); got != "<next/>" {
 			t.Errorf("CAS would read %q", got)
 		}
@@ -101,7 +102,7 @@ func testStore(t *testing.T, server *testservers.Server) {
 		fillIdP(t, config, idp.Owner{Name: "Wiki", ID: 7}, idp.Artifacts{Metadata: "<wiki/>"})
 		settings := idp.Settings{EntityID: "urn:idp", BaseURL: "https://sso.example.org", KeySize: 2048}
 		manager, err := idp.NewManager(open(t, config).IdP(), settings, idp.Options{Plain: true})
-		must(t, err)
+		testkit.Must(t, err)
 		if err := manager.Ensure(t.Context()); !strings.Contains(fmt.Sprint(err), "CAS takes the first") {
 			t.Errorf("got %v", err)
 		}
