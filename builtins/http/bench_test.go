@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/samlark/samlark/internal/testkit"
 )
 
 // BenchmarkDownload sets a fetch beside net/http copying the same reply to a file.
@@ -30,13 +32,13 @@ func BenchmarkDownload(b *testing.B) {
 		b.ReportAllocs()
 		for b.Loop() {
 			response, err := http.Get(server.URL)
-			must(b, err)
+			testkit.Must(b, err)
 			file, err := os.Create(filepath.Join(b.TempDir(), "copy"))
-			must(b, err)
+			testkit.Must(b, err)
 			_, err = io.Copy(file, response.Body)
-			must(b, err)
-			must(b, file.Close())
-			must(b, response.Body.Close())
+			testkit.Must(b, err)
+			testkit.Must(b, file.Close())
+			testkit.Must(b, response.Body.Close())
 		}
 	})
 	for _, c := range []struct {
@@ -46,7 +48,7 @@ func BenchmarkDownload(b *testing.B) {
 		b.Run(c.name, func(b *testing.B) {
 			b.ReportAllocs()
 			_, err := client.Get(laxCall(b), server.URL+c.path)
-			for must(b, err); b.Loop(); must(b, err) {
+			for testkit.Must(b, err); b.Loop(); testkit.Must(b, err) {
 				call := laxCall(b)
 				if c.fresh {
 					call = freshCall(b)

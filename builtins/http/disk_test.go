@@ -16,7 +16,7 @@ func large(filler string) string { return strings.Repeat(filler, 300<<10) }
 func files(t *testing.T, dir, pattern string, want int) []string {
 	t.Helper()
 	found, err := filepath.Glob(filepath.Join(dir, pattern))
-	if must(t, err); len(found) != want {
+	if testkit.Must(t, err); len(found) != want {
 		t.Fatalf("%s: got %q, want %d files", pattern, found, want)
 	}
 	return found
@@ -47,7 +47,7 @@ func TestDamageIsFetchedAnew(t *testing.T) {
 	}{
 		"changed body":   {"*.body", overwrite(large("b"))},
 		"short body":     {"*.body", overwrite("a")},
-		"missing body":   {"*.body", func(file string) { must(t, os.Remove(file)) }},
+		"missing body":   {"*.body", func(file string) { testkit.Must(t, os.Remove(file)) }},
 		"garbled record": {"*.json", overwrite(`{"format":`)},
 		"later format": {"*.json", func(file string) {
 			testkit.Write(t, file, strings.Replace(testkit.Read(t, file), `"format":1`, `"format":2`, 1))
@@ -94,14 +94,14 @@ func TestSweep(t *testing.T) {
 	client := newClient(t, Options{CacheDir: dir})
 	old := wantText(t, client, freshCall(t), server.URL, large("a"))
 	// The minute counts from when a body is superseded, and not from its download.
-	must(t, os.Chtimes(files(t, dir, "*.body", 1)[0], time.Time{}, time.Now().Add(-24*time.Hour)))
+	testkit.Must(t, os.Chtimes(files(t, dir, "*.body", 1)[0], time.Time{}, time.Now().Add(-24*time.Hour)))
 	server.set(tagged("2", large("b")))
 	wantText(t, client, freshCall(t), server.URL, large("b"))
 	testkit.Write(t, filepath.Join(dir, ".tmp-1"), "")
 	testkit.Write(t, filepath.Join(dir, "notes.json"), "")
 	client.Sweep()
 	_, err := textOf(old)
-	must(t, err)
+	testkit.Must(t, err)
 	files(t, dir, "*", 5)
 
 	client.disk.sweep(time.Now().Add(2 * time.Minute))
@@ -144,12 +144,12 @@ func TestARejectedReplyIsFetchedInFullButNotEachTime(t *testing.T) {
 
 func TestASpillKeepsWhatWasWrittenBeforeTheDiskFailed(t *testing.T) {
 	readOnly, err := os.Open(testkit.Write(t, filepath.Join(t.TempDir(), "part"), "before "))
-	must(t, err)
+	testkit.Must(t, err)
 	defer readOnly.Close()
 	out := &spill{file: readOnly, size: 7, limit: 16}
 	for _, chunk := range []string{"and ", "after"} {
 		_, err = out.Write([]byte(chunk))
-		must(t, err)
+		testkit.Must(t, err)
 	}
 	if string(out.memory) != "before and after" {
 		t.Errorf("got %q", out.memory)

@@ -73,7 +73,7 @@ func TestOnlyIdenticalRequestsShare(t *testing.T) {
 		for _, args := range variants {
 			args["url"] = server.URL
 			_, err := invoke(client, laxCall(t), "get", args)
-			must(t, err)
+			testkit.Must(t, err)
 		}
 	}
 	server.wantCount(t, len(variants))
@@ -205,7 +205,7 @@ func TestMemoryIsBounded(t *testing.T) {
 	server, client := serve(t, answer(200, strings.Repeat("a", 200<<10))), newClient(t, Options{})
 	for i := range 300 {
 		_, err := client.Get(laxCall(t), fmt.Sprint(server.URL, "/", i))
-		must(t, err)
+		testkit.Must(t, err)
 	}
 	client.shared.lasting.CleanUp()
 	if kept := client.shared.lasting.EstimatedSize(); kept == 0 || kept*200<<10 > 32<<20 {

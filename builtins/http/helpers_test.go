@@ -14,19 +14,13 @@ import (
 	"time"
 
 	"github.com/samlark/samlark/engine/script"
+	"github.com/samlark/samlark/internal/testkit"
 )
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func newClient(t testing.TB, opts Options) *Client {
 	t.Helper()
 	client, err := New(opts)
-	must(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(client.Close)
 	return client
 }

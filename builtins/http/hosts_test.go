@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/samlark/samlark/engine/script"
+	"github.com/samlark/samlark/internal/testkit"
 )
 
 func TestCheckHost(t *testing.T) {
@@ -45,7 +46,7 @@ func TestCheckHost(t *testing.T) {
 		{builtin, "http://0251.0376.1.2", "usual notation"},
 	} {
 		address, err := url.Parse(c.url)
-		must(t, err)
+		testkit.Must(t, err)
 		err = checkHost(c.grants, address)
 		if (err == nil) != (c.refusal == "") || err != nil && !strings.Contains(err.Error(), c.refusal) {
 			t.Errorf("%s: got %v, want %q", c.url, err, c.refusal)

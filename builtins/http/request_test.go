@@ -33,7 +33,7 @@ func TestGetSendsWhatWasAskedAndShowsNoPassword(t *testing.T) {
 		"query":   dict{"id": "a b&c+d", "n": []any{int64(1), 2.5, true}, "none": nil},
 		"headers": dict{"x-tenant": "t"},
 	})
-	must(t, err)
+	testkit.Must(t, err)
 	body := reply["body"].(script.Handle).Value.(*script.Body)
 	if text, _ := textOf(body); text != "none" || reply["status"] != int64(404) || reply["ok"] != false {
 		t.Errorf("got %v with %q", reply, text)
@@ -87,7 +87,7 @@ func TestPostIsSentEachTimeAndStaysOnItsHost(t *testing.T) {
 		args["url"] = server.URL
 		for range 2 {
 			reply, err := invoke(client, laxCall(t), "post", args)
-			if must(t, err); reply["headers"].(dict)["x-seen"] != want {
+			if testkit.Must(t, err); reply["headers"].(dict)["x-seen"] != want {
 				t.Errorf("got %v, want %s", reply["headers"], want)
 			}
 		}
@@ -122,7 +122,7 @@ func TestCredentialsFollowARedirectOnlyWithinTheOrigin(t *testing.T) {
 	reply, err := invoke(newClient(t, Options{}), laxCall(t), "get", script.Args{
 		"url": near.URL, "username": "me", "password": "pw", "headers": dict{"X-Api-Key": "k", "Accept": "text/xml"},
 	})
-	if must(t, err); reply["url"] != far.URL {
+	if testkit.Must(t, err); reply["url"] != far.URL {
 		t.Errorf("got %v", reply)
 	}
 	near.wantHeader(t, "Authorization", basicAuth("me", "pw"))
@@ -167,7 +167,7 @@ func TestProxies(t *testing.T) {
 	t.Setenv("NO_PROXY", "none.invalid")
 	// The environment's proxy is never used for loopback, so only the choice is looked at.
 	transport, err := newClient(t, Options{}).transports.get(route{})
-	must(t, err)
+	testkit.Must(t, err)
 	if chosen, err := transport.Proxy(&http.Request{URL: &url.URL{Scheme: "http", Host: "md.invalid"}}); chosen == nil || err != nil {
 		t.Errorf("the environment's proxy: got %v, %v", chosen, err)
 	}
@@ -233,7 +233,7 @@ func TestStore(t *testing.T) {
 	call.Grants.Stores = []string{"rest"}
 	for range 2 {
 		_, err = invoke(client, call, "store", script.Args{"name": "rest"})
-		must(t, err)
+		testkit.Must(t, err)
 	}
 	server.wantCount(t, 1)
 	server.wantHeader(t, "Authorization", "")

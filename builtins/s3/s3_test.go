@@ -9,6 +9,7 @@ import (
 
 	"github.com/samlark/samlark/engine/idp"
 	"github.com/samlark/samlark/engine/script"
+	"github.com/samlark/samlark/internal/testkit"
 	"github.com/samlark/samlark/internal/testservers"
 	"github.com/samlark/samlark/stores"
 	s3store "github.com/samlark/samlark/stores/s3"
@@ -18,17 +19,10 @@ type set map[string]stores.Store
 
 func (s set) Store(name string) (stores.Store, error) { return s[name], nil }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func open(t *testing.T, config stores.Config) stores.Store {
 	config.DataDir = t.TempDir()
 	store, err := s3store.Open(config)
-	must(t, err)
+	testkit.Must(t, err)
 	return store
 }
 
@@ -67,7 +61,7 @@ func show(store stores.Store, call *script.Call, function, argument string) stri
 
 func TestAKeyInObjectMetadataIsWithheld(t *testing.T) {
 	store := open(t, testservers.S3(t).Config())
-	must(t, store.Put(t.Context(), stores.Document{Name: "a", Value: []byte("<a/>"), Signature: "-----BEGIN PRIVATE KEY-----\nMIIE\n-----END PRIVATE KEY-----"}))
+	testkit.Must(t, store.Put(t.Context(), stores.Document{Name: "a", Value: []byte("<a/>"), Signature: "-----BEGIN PRIVATE KEY-----\nMIIE\n-----END PRIVATE KEY-----"}))
 	if got := show(store, newRun(t, time.Now()), "read", "a"); got != "a map[signature:"+stores.Withheld+"] <a/>" {
 		t.Errorf("got %s", got)
 	}
@@ -75,8 +69,8 @@ func TestAKeyInObjectMetadataIsWithheld(t *testing.T) {
 
 func TestListsAndReads(t *testing.T) {
 	store := open(t, testservers.S3(t).Config())
-	must(t, store.Put(t.Context(), stores.Document{Name: "sp/a", Value: []byte("<a/>"), Signature: "MIIB"}))
-	must(t, store.Put(t.Context(), stores.Document{Name: "z", Value: []byte("<z/>")}))
+	testkit.Must(t, store.Put(t.Context(), stores.Document{Name: "sp/a", Value: []byte("<a/>"), Signature: "MIIB"}))
+	testkit.Must(t, store.Put(t.Context(), stores.Document{Name: "z", Value: []byte("<z/>")}))
 	const a, z = "sp/a map[signature:MIIB] <a/>", "z map[] <z/>"
 	fresh := time.Now()
 	for _, test := range [][3]string{{"list", "", a + ", " + z}, {"list", "sp/", a}, {"read", "z", z}, {"read", "absent", ""}} {
@@ -90,7 +84,7 @@ func TestListsAndReads(t *testing.T) {
 			t.Errorf("%s was not shared: %+v, %+v", test[0], first.Footprint, second.Footprint)
 		}
 	}
-	must(t, store.Remove(t.Context(), "z"))
+	testkit.Must(t, store.Remove(t.Context(), "z"))
 	if got := show(store, newRun(t, fresh), "list", ""); got != a {
 		t.Errorf("after a write, list gave %q", got)
 	}
@@ -107,8 +101,8 @@ func TestAStoreAimedAtTheIdPsBucketShowsNoKeys(t *testing.T) {
 	for key, want := range map[string]string{"sealed": "", strings.Repeat("sealed", 500): "1 map[] refused"} {
 		config, artifacts := server.Config(), idp.Artifacts{Metadata: "<idp/>", SigningKey: key}
 		keys := open(t, config).IdP()
-		must(t, keys.Create(t.Context(), idp.Owner{}, artifacts))
-		must(t, keys.PutAside(t.Context(), idp.Owner{}, "next", artifacts))
+		testkit.Must(t, keys.Create(t.Context(), idp.Owner{}, artifacts))
+		testkit.Must(t, keys.PutAside(t.Context(), idp.Owner{}, "next", artifacts))
 		config.Bucket, config.IdPBucket = config.IdPBucket, ""
 		store := open(t, config)
 		for _, test := range [][3]string{{"list", "", want}, {"read", "1", want}, {"read", "~samlark/CAS/next.json", ""}} {

@@ -211,12 +211,12 @@ func TestReload(t *testing.T) {
 		t.Error("a changed variable is not taken")
 	}
 
-	must(t, os.Rename(dir, dir+".old"))
+	testkit.Must(t, os.Rename(dir, dir+".old"))
 	if r = Load(dir, testOptions, r); len(r.Services()) != 2 || len(r.Problems()) != 1 {
 		t.Fatalf("while the folder is away: %v, %v", ids(r.Services()), r.Problems())
 	}
-	must(t, os.Rename(dir+".old", dir))
-	must(t, os.Remove(edited))
+	testkit.Must(t, os.Rename(dir+".old", dir))
+	testkit.Must(t, os.Remove(edited))
 	if r = Load(dir, testOptions, r); !slices.Equal(ids(r.Services()), []int64{2}) || len(r.Problems()) > 0 {
 		t.Fatalf("after a removal: %v, %v", ids(r.Services()), r.Problems())
 	}
@@ -229,20 +229,13 @@ func TestWrongValueWithNoGoodVersionStillPins(t *testing.T) {
 	}
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func TestLinksLoadEachFileOnce(t *testing.T) {
 	dir, outside := t.TempDir(), t.TempDir()
 	testkit.Write(t, filepath.Join(dir, "..v1", "map.json"), definition(nil))
 	testkit.Write(t, filepath.Join(dir, "real.json"), definition(fields{"id": 2}))
 	testkit.Write(t, filepath.Join(outside, "far.json"), definition(fields{"id": 3}))
 	for link, target := range map[string]string{"..data": "..v1", "map.json": "..data/map.json", "alias.json": "real.json", "loop": ".", "far": outside, "far2": outside} {
-		must(t, os.Symlink(target, filepath.Join(dir, link)))
+		testkit.Must(t, os.Symlink(target, filepath.Join(dir, link)))
 	}
 	r := Load(dir, testOptions, nil)
 	var files []string
@@ -253,8 +246,8 @@ func TestLinksLoadEachFileOnce(t *testing.T) {
 		t.Fatalf("got %v, %v", files, r.Problems())
 	}
 	testkit.Write(t, filepath.Join(dir, "..v2", "map.json"), definition(nil))
-	must(t, os.Remove(filepath.Join(dir, "..data")))
-	must(t, os.Symlink("..v2", filepath.Join(dir, "..data")))
+	testkit.Must(t, os.Remove(filepath.Join(dir, "..data")))
+	testkit.Must(t, os.Symlink("..v2", filepath.Join(dir, "..data")))
 	if swapped := Load(dir, testOptions, r); !slices.Equal(swapped.Services(), r.Services()) {
 		t.Error("a swap that changed nothing gave new services")
 	}

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/samlark/samlark/engine/metadata"
+	"github.com/samlark/samlark/internal/testkit"
 )
 
 const namespace = `xmlns="urn:oasis:names:tc:SAML:2.0:metadata"`
@@ -43,25 +44,25 @@ type Signer struct {
 func NewSigner(t testing.TB) *Signer {
 	t.Helper()
 	key, err := rsa.GenerateKey(rand.Reader, 2048)
-	must(t, err)
+	testkit.Must(t, err)
 	template := &x509.Certificate{
 		Subject:   pkix.Name{CommonName: "Test signer"},
 		NotBefore: time.Now().Add(-time.Hour),
 		NotAfter:  time.Now().AddDate(10, 0, 0),
 	}
 	certDER, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	must(t, err)
+	testkit.Must(t, err)
 	keyDER, err := x509.MarshalPKCS8PrivateKey(key)
-	must(t, err)
+	testkit.Must(t, err)
 	s := &Signer{
 		CertPEM: string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certDER})),
 		KeyPEM:  string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER})),
 		Key:     key,
 	}
 	s.Cert, err = x509.ParseCertificate(certDER)
-	must(t, err)
+	testkit.Must(t, err)
 	s.signer, err = metadata.NewSigner(key, s.Cert)
-	must(t, err)
+	testkit.Must(t, err)
 	return s
 }
 
@@ -69,13 +70,6 @@ func NewSigner(t testing.TB) *Signer {
 func (s *Signer) Sign(t testing.TB, xml string) string {
 	t.Helper()
 	signed, err := s.signer.Sign([]byte(xml), time.Time{}, 0)
-	must(t, err)
+	testkit.Must(t, err)
 	return string(signed)
-}
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }

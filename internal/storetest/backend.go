@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/samlark/samlark/engine/idp"
+	"github.com/samlark/samlark/internal/testkit"
 	"github.com/samlark/samlark/stores"
 )
 
@@ -91,8 +92,8 @@ func anotherNode(t *testing.T, config stores.Config) stores.Config {
 func (b Backend) open(t *testing.T, config stores.Config) stores.Store {
 	t.Helper()
 	store, err := b.Open(config)
-	must(t, err)
-	t.Cleanup(func() { must(t, store.Close()) })
+	testkit.Must(t, err)
+	t.Cleanup(func() { testkit.Must(t, store.Close()) })
 	return store
 }
 
@@ -109,13 +110,6 @@ func (s suite) whileDown(check func()) {
 	s.Stop()
 	defer s.Start()
 	check()
-}
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 func wantError(t *testing.T, what string, got, want error) {

@@ -68,7 +68,7 @@ func same(a, b stores.Document) bool {
 func wantDocuments(t *testing.T, store stores.Store, want ...stores.Document) {
 	t.Helper()
 	listed := map[string]stores.Document{}
-	must(t, store.Each(t.Context(), func(document stores.Document) error {
+	testkit.Must(t, store.Each(t.Context(), func(document stores.Document) error {
 		if _, twice := listed[document.Name]; twice {
 			t.Errorf("%q is listed twice", document.Name)
 		}
@@ -101,7 +101,7 @@ func (s suite) cannotList(t *testing.T) {
 
 func (s suite) startsEmpty(t *testing.T) {
 	store := s.open(t, s.empty(t))
-	must(t, store.Ping(t.Context()))
+	testkit.Must(t, store.Ping(t.Context()))
 	wantDocuments(t, store)
 	_, err := store.Get(t.Context(), "absent")
 	wantError(t, "Get", err, stores.ErrNotFound)
@@ -113,14 +113,14 @@ func (s suite) putsAndRemoves(t *testing.T) {
 	wantError(t, "Remove before any Put", store.Remove(t.Context(), "a"), stores.ErrNotFound)
 	a, b := document("a", "1"), document("b", "1")
 	a.Signature = pemOf("CERTIFICATE", "a")
-	must(t, store.Put(t.Context(), a))
-	must(t, store.Put(t.Context(), b))
+	testkit.Must(t, store.Put(t.Context(), a))
+	testkit.Must(t, store.Put(t.Context(), b))
 	wantDocuments(t, peer, a, b)
 
 	// The old certificate must not outlive the document that it was for.
 	a = document("a", "2")
 	for range 2 {
-		must(t, peer.Put(t.Context(), a))
+		testkit.Must(t, peer.Put(t.Context(), a))
 	}
 	wantDocuments(t, store, a, b)
 
@@ -130,7 +130,7 @@ func (s suite) putsAndRemoves(t *testing.T) {
 		t.Errorf("Each made %d visits though the first failed", visits)
 	}
 
-	must(t, store.Remove(t.Context(), "a"))
+	testkit.Must(t, store.Remove(t.Context(), "a"))
 	wantError(t, "a second Remove", store.Remove(t.Context(), "a"), stores.ErrNotFound)
 	wantDocuments(t, peer, b)
 }
@@ -160,7 +160,7 @@ func (s suite) awkwardNames(t *testing.T) {
 		wantError(t, fmt.Sprintf("Put %q", name), store.Put(t.Context(), document(name, "1")), stores.ErrBadName)
 	}
 	wantDocuments(t, store, kept...)
-	must(t, store.Remove(t.Context(), "Wiki"))
+	testkit.Must(t, store.Remove(t.Context(), "Wiki"))
 	wantDocuments(t, store, kept[1:]...)
 }
 
@@ -174,7 +174,7 @@ func (s suite) keepsBytes(t *testing.T) {
 		{Name: "large", Value: []byte("<a>" + strings.Repeat("<b>0123456789</b>\n", 60_000) + "</a>")},
 	}
 	for _, document := range want {
-		must(t, store.Put(t.Context(), document))
+		testkit.Must(t, store.Put(t.Context(), document))
 	}
 	wantDocuments(t, store, want...)
 }
@@ -188,7 +188,7 @@ func (s suite) racingPuts(t *testing.T) {
 		want = append(want, document(fmt.Sprint("node", i), "1"))
 	}
 	shared := document("shared", "1")
-	must(t, errors.Join(race(func(i int) error {
+	testkit.Must(t, errors.Join(race(func(i int) error {
 		return errors.Join(nodes[i].Put(t.Context(), shared), nodes[i].Put(t.Context(), want[i]))
 	})...))
 	wantDocuments(t, nodes[0], append(want, shared)...)
@@ -206,9 +206,9 @@ func (s suite) listsCAS(t *testing.T) {
 		return
 	}
 	encoded, added := document("encoded", "2"), document("added", "1")
-	must(t, store.Put(t.Context(), encoded))
-	must(t, store.Put(t.Context(), added))
-	must(t, store.Remove(t.Context(), "plain"))
+	testkit.Must(t, store.Put(t.Context(), encoded))
+	testkit.Must(t, store.Put(t.Context(), added))
+	testkit.Must(t, store.Remove(t.Context(), "plain"))
 	s.Fill(t, config, document("later", "1"))
 	wantDocuments(t, store, encoded, added, document("later", "1"))
 }
@@ -226,7 +226,7 @@ func (s suite) down(t *testing.T) {
 		operations["Put"] = func() error { return store.Put(t.Context(), document("b", "1")) }
 	}
 	for _, operation := range operations {
-		must(t, operation())
+		testkit.Must(t, operation())
 	}
 	s.whileDown(func() {
 		for name, operation := range operations {

@@ -82,7 +82,7 @@ func wantNothing(t *testing.T, store idp.Store, owner idp.Owner) {
 func wantOwners(t *testing.T, store idp.Store, want ...idp.Owner) {
 	t.Helper()
 	got, err := store.Owners(t.Context(), []idp.Owner{wiki, portal})
-	must(t, err)
+	testkit.Must(t, err)
 	if len(got) != len(want) || slices.ContainsFunc(want, func(o idp.Owner) bool { return !slices.Contains(got, o) }) {
 		t.Errorf("Owners gave %v, want %v", got, want)
 	}
@@ -119,9 +119,9 @@ func (s suite) ownersApart(t *testing.T) {
 	wantNothing(t, peer, wiki)
 	wantOwners(t, store)
 
-	must(t, store.Create(t.Context(), global, artifactsOf("global")))
+	testkit.Must(t, store.Create(t.Context(), global, artifactsOf("global")))
 	wantNothing(t, store, wiki)
-	must(t, peer.Create(t.Context(), wiki, artifactsOf("wiki")))
+	testkit.Must(t, peer.Create(t.Context(), wiki, artifactsOf("wiki")))
 	for _, owner := range []idp.Owner{global, wiki} {
 		wantError(t, "a second Create", store.Create(t.Context(), owner, artifactsOf("other")), idp.ErrExists)
 	}
@@ -137,7 +137,7 @@ func (s suite) ownersApart(t *testing.T) {
 // A store may refuse an owner that it cannot spell, but never mixes two up.
 func (s suite) awkwardOwners(t *testing.T) {
 	store := s.openIdP(t, s.empty(t))
-	must(t, store.Create(t.Context(), global, artifactsOf("global")))
+	testkit.Must(t, store.Create(t.Context(), global, artifactsOf("global")))
 	kept := map[idp.Owner]idp.Artifacts{global: artifactsOf("global")}
 	owners := []idp.Owner{{Name: "app", ID: 11}, {Name: "app1", ID: 1}, {Name: "App", ID: 11}, {Name: "ápp", ID: 11},
 		{Name: "O'Neil's café", ID: 2}, {Name: "../CAS", ID: 3}, {Name: "a/b", ID: 4}, {Name: "%", ID: 11}}
@@ -166,11 +166,11 @@ func (s suite) readsCAS(t *testing.T) {
 	wantArtifacts(t, store, wiki, artifactsOf("wiki"))
 	wantOwners(t, store, global, wiki)
 	wantError(t, "Create", store.Create(t.Context(), global, artifactsOf("other")), idp.ErrExists)
-	must(t, store.Create(t.Context(), portal, artifactsOf("portal")))
+	testkit.Must(t, store.Create(t.Context(), portal, artifactsOf("portal")))
 	s.wantCASToSee(t, config, portal, artifactsOf("portal"))
 	s.wantCASToSee(t, config, global, artifactsOf("global"))
 	if !s.lacks(Replacing) {
-		must(t, store.Replace(t.Context(), global, artifactsOf("global"), artifactsOf("next")))
+		testkit.Must(t, store.Replace(t.Context(), global, artifactsOf("global"), artifactsOf("next")))
 		s.wantCASToSee(t, config, global, artifactsOf("next"))
 	}
 }
@@ -182,9 +182,9 @@ func (s suite) serviceFirst(t *testing.T) {
 	store := s.openIdP(t, config)
 	refusal := store.Create(t.Context(), wiki, artifactsOf("wiki"))
 	wantNothing(t, store, global)
-	must(t, store.Create(t.Context(), global, artifactsOf("global")))
+	testkit.Must(t, store.Create(t.Context(), global, artifactsOf("global")))
 	if refusal != nil {
-		must(t, store.Create(t.Context(), wiki, artifactsOf("wiki")))
+		testkit.Must(t, store.Create(t.Context(), wiki, artifactsOf("wiki")))
 	}
 	wantArtifacts(t, store, wiki, artifactsOf("wiki"))
 	s.wantCASToSee(t, config, global, artifactsOf("global"))
@@ -201,7 +201,7 @@ func (s suite) racingCreations(t *testing.T) {
 
 func (s suite) racingReplacements(t *testing.T) {
 	config, old := s.empty(t), artifactsOf("old")
-	must(t, s.openIdP(t, config).Create(t.Context(), global, old))
+	testkit.Must(t, s.openIdP(t, config).Create(t.Context(), global, old))
 	s.raceFor(t, config, global, idp.ErrConflict, AtomicReplace, func(store idp.Store, artifacts idp.Artifacts) error {
 		return store.Replace(t.Context(), global, old, artifacts)
 	})
@@ -227,7 +227,7 @@ func (s suite) raceFor(t *testing.T, config stores.Config, owner idp.Owner, lost
 		t.Errorf("%d racers won", len(winners))
 	}
 	stored, err := nodes[0].Load(t.Context(), owner)
-	must(t, err)
+	testkit.Must(t, err)
 	if !slices.Contains(winners, stored) {
 		t.Errorf("the store holds %q, which no winner wrote", stored)
 	}
@@ -238,7 +238,7 @@ func (s suite) raceFor(t *testing.T, config stores.Config, owner idp.Owner, lost
 
 func (s suite) cannotReplace(t *testing.T) {
 	store := s.openIdP(t, s.empty(t))
-	must(t, store.Create(t.Context(), global, artifactsOf("old")))
+	testkit.Must(t, store.Create(t.Context(), global, artifactsOf("old")))
 	wantError(t, "Replace", store.Replace(t.Context(), global, artifactsOf("old"), artifactsOf("next")), errors.ErrUnsupported)
 	wantArtifacts(t, store, global, artifactsOf("old"))
 }
@@ -248,16 +248,16 @@ func (s suite) replaces(t *testing.T) {
 	store, peer := s.openIdP(t, config), s.openIdP(t, anotherNode(t, config))
 	old, next := artifactsOf("old"), artifactsOf("next")
 	wantError(t, "Replace of nothing", store.Replace(t.Context(), global, old, next), idp.ErrConflict)
-	must(t, store.Create(t.Context(), global, old))
-	must(t, store.Create(t.Context(), wiki, artifactsOf("wiki")))
+	testkit.Must(t, store.Create(t.Context(), global, old))
+	testkit.Must(t, store.Create(t.Context(), wiki, artifactsOf("wiki")))
 
 	almost := old
 	almost.EncryptionKey = next.EncryptionKey
 	wantError(t, "Replace of another key", store.Replace(t.Context(), global, almost, next), idp.ErrConflict)
 	wantError(t, "Replace of another owner", store.Replace(t.Context(), portal, old, next), idp.ErrConflict)
-	must(t, peer.Replace(t.Context(), global, old, next))
+	testkit.Must(t, peer.Replace(t.Context(), global, old, next))
 	wantError(t, "a stale Replace", store.Replace(t.Context(), global, old, artifactsOf("late")), idp.ErrConflict)
-	must(t, store.Replace(t.Context(), global, next, next))
+	testkit.Must(t, store.Replace(t.Context(), global, next, next))
 
 	wantArtifacts(t, store, global, next)
 	wantArtifacts(t, store, wiki, artifactsOf("wiki"))
@@ -275,14 +275,14 @@ func (s suite) asides(t *testing.T) {
 		}
 	}
 	wantAsides(global, nil)
-	must(t, store.RemoveAside(t.Context(), global, "next"))
+	testkit.Must(t, store.RemoveAside(t.Context(), global, "next"))
 
 	// Pending keys have no metadata yet.
 	pending := idp.Artifacts{SigningCertificate: pemOf("CERTIFICATE", "pending"), SigningKey: pemOf("RSA PRIVATE KEY", "pending")}
-	must(t, store.PutAside(t.Context(), global, "next", artifactsOf("first")))
-	must(t, store.PutAside(t.Context(), global, "next", pending))
-	must(t, store.PutAside(t.Context(), global, "backup-1", artifactsOf("backup")))
-	must(t, store.PutAside(t.Context(), wiki, "next", artifactsOf("wiki")))
+	testkit.Must(t, store.PutAside(t.Context(), global, "next", artifactsOf("first")))
+	testkit.Must(t, store.PutAside(t.Context(), global, "next", pending))
+	testkit.Must(t, store.PutAside(t.Context(), global, "backup-1", artifactsOf("backup")))
+	testkit.Must(t, store.PutAside(t.Context(), wiki, "next", artifactsOf("wiki")))
 	wantAsides(global, map[string]idp.Artifacts{"next": pending, "backup-1": artifactsOf("backup")})
 	wantAsides(portal, nil)
 	wantOwners(t, store)
@@ -291,12 +291,12 @@ func (s suite) asides(t *testing.T) {
 		s.wantCASToSee(t, config, owner, idp.Artifacts{})
 	}
 
-	must(t, store.Create(t.Context(), global, artifactsOf("global")))
+	testkit.Must(t, store.Create(t.Context(), global, artifactsOf("global")))
 	s.wantCASToSee(t, config, global, artifactsOf("global"))
 	if s.Open != nil && !s.lacks(Listing) {
 		wantDocuments(t, s.open(t, config))
 	}
-	must(t, store.RemoveAside(t.Context(), global, "next"))
+	testkit.Must(t, store.RemoveAside(t.Context(), global, "next"))
 	wantAsides(global, map[string]idp.Artifacts{"backup-1": artifactsOf("backup")})
 	wantAsides(wiki, map[string]idp.Artifacts{"next": artifactsOf("wiki")})
 }
@@ -305,7 +305,7 @@ func (s suite) asides(t *testing.T) {
 func (s suite) idpDown(t *testing.T) {
 	config := s.empty(t)
 	store := s.openIdP(t, config)
-	must(t, store.Create(t.Context(), global, artifactsOf("global")))
+	testkit.Must(t, store.Create(t.Context(), global, artifactsOf("global")))
 	s.whileDown(func() {
 		_, err := store.Load(t.Context(), global)
 		wantFailure(t, "Load", err)

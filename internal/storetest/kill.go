@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/samlark/samlark/engine/idp"
+	"github.com/samlark/samlark/internal/testkit"
 	"github.com/samlark/samlark/stores"
 )
 
@@ -26,15 +27,15 @@ func stepArtifacts(n int) idp.Artifacts { return artifactsOf(fmt.Sprint("step", 
 
 func (b Backend) writeUntilKilled(t *testing.T, encodedConfig string) {
 	var config stores.Config
-	must(t, json.Unmarshal([]byte(encodedConfig), &config))
+	testkit.Must(t, json.Unmarshal([]byte(encodedConfig), &config))
 	store := b.openIdP(t, config)
 	for n := 1; ; n++ {
-		must(t, store.Create(t.Context(), stepOwner(n), stepArtifacts(n)))
+		testkit.Must(t, store.Create(t.Context(), stepOwner(n), stepArtifacts(n)))
 		if !b.lacks(Replacing) {
-			must(t, store.Replace(t.Context(), global, stepArtifacts(n-1), stepArtifacts(n)))
+			testkit.Must(t, store.Replace(t.Context(), global, stepArtifacts(n-1), stepArtifacts(n)))
 		}
 		_, err := fmt.Println("done")
-		must(t, err)
+		testkit.Must(t, err)
 	}
 }
 
@@ -42,16 +43,16 @@ func (b Backend) writeUntilKilled(t *testing.T, encodedConfig string) {
 // steps it had finished.
 func killWriter(t *testing.T, caller string, config stores.Config) (finished int) {
 	encoded, err := json.Marshal(config)
-	must(t, err)
+	testkit.Must(t, err)
 	program, err := os.Executable()
-	must(t, err)
+	testkit.Must(t, err)
 	pattern := "^" + strings.ReplaceAll(regexp.QuoteMeta(caller), "/", "$/^") + "$"
 	child := exec.CommandContext(t.Context(), program, "-test.run="+pattern)
 	child.Env = append(os.Environ(), writerVariable+"="+string(encoded))
 	child.Stderr = os.Stderr
 	output, err := child.StdoutPipe()
-	must(t, err)
-	must(t, child.Start())
+	testkit.Must(t, err)
+	testkit.Must(t, child.Start())
 
 	var previous time.Time
 	for lines := bufio.NewScanner(output); lines.Scan(); previous = time.Now() {
@@ -61,7 +62,7 @@ func killWriter(t *testing.T, caller string, config stores.Config) (finished int
 		}
 		if finished++; finished == 2 {
 			time.Sleep(rand.N(time.Since(previous) + 1))
-			must(t, child.Process.Kill())
+			testkit.Must(t, child.Process.Kill())
 		}
 	}
 	if err := child.Wait(); err == nil || finished < 2 {
@@ -73,7 +74,7 @@ func killWriter(t *testing.T, caller string, config stores.Config) (finished int
 func (s suite) killedWriter(t *testing.T, caller string) {
 	for range 3 {
 		config := s.empty(t)
-		must(t, s.openIdP(t, anotherNode(t, config)).Create(t.Context(), global, stepArtifacts(0)))
+		testkit.Must(t, s.openIdP(t, anotherNode(t, config)).Create(t.Context(), global, stepArtifacts(0)))
 		finished := killWriter(t, caller, config)
 
 		// The same node starts again, with whatever the child left in its data folder.
@@ -81,7 +82,7 @@ func (s suite) killedWriter(t *testing.T, caller string) {
 		wantArtifacts(t, store, stepOwner(finished), stepArtifacts(finished))
 		interrupted := finished + 1
 		if err := store.Create(t.Context(), stepOwner(interrupted), stepArtifacts(interrupted)); !errors.Is(err, idp.ErrExists) {
-			must(t, err)
+			testkit.Must(t, err)
 		}
 		wantArtifacts(t, store, stepOwner(interrupted), stepArtifacts(interrupted))
 		if s.lacks(Replacing) {
@@ -89,7 +90,7 @@ func (s suite) killedWriter(t *testing.T, caller string) {
 		}
 		// The interrupted step may have taken effect, even after the kill.
 		if err := store.Replace(t.Context(), global, stepArtifacts(finished), stepArtifacts(interrupted)); !errors.Is(err, idp.ErrConflict) {
-			must(t, err)
+			testkit.Must(t, err)
 		}
 		wantArtifacts(t, store, global, stepArtifacts(interrupted))
 		s.wantCASToSee(t, config, global, stepArtifacts(interrupted))

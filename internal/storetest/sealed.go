@@ -8,32 +8,33 @@ import (
 	"testing"
 
 	"github.com/samlark/samlark/engine/idp"
+	"github.com/samlark/samlark/internal/testkit"
 )
 
 // sealed takes real keys through their life, and then searches all that the server holds for them.
 func (s suite) sealed(t *testing.T) {
 	crypto, err := idp.NewCryptoKeys("")
-	must(t, err)
+	testkit.Must(t, err)
 	settings := idp.Settings{EntityID: "https://sso.example.org/idp", BaseURL: "https://sso.example.org/cas", Scope: "example.org", KeySize: 2048, Crypto: crypto}
 	config := s.empty(t)
 	node := func() *idp.Manager {
 		manager, err := idp.NewManager(s.openIdP(t, anotherNode(t, config)), settings, idp.Options{StoreName: s.Kind})
-		must(t, err)
+		testkit.Must(t, err)
 		return manager
 	}
 	manager := node()
-	must(t, manager.Ensure(t.Context()))
+	testkit.Must(t, manager.Ensure(t.Context()))
 	_, err = manager.Generate(t.Context(), wiki, false)
-	must(t, err)
+	testkit.Must(t, err)
 
 	var keys []string
 	noteKeys := func(owner idp.Owner) {
 		folder := t.TempDir()
 		_, err := manager.Export(t.Context(), owner, folder, false)
-		must(t, err)
+		testkit.Must(t, err)
 		for _, name := range []string{"idp-signing.key", "idp-encryption.key"} {
 			key, err := os.ReadFile(filepath.Join(folder, name))
-			must(t, err)
+			testkit.Must(t, err)
 			// The early lines hold the modulus, which is in the certificate too.
 			lines := strings.Fields(string(key))
 			keys = append(keys, lines[len(lines)/2])
@@ -44,7 +45,7 @@ func (s suite) sealed(t *testing.T) {
 	if !s.lacks(Replacing) {
 		for _, step := range []idp.Step{idp.Prepare, idp.Switch} {
 			_, err := manager.Rotate(t.Context(), global, step)
-			must(t, err)
+			testkit.Must(t, err)
 		}
 		noteKeys(global)
 	}
@@ -53,7 +54,7 @@ func (s suite) sealed(t *testing.T) {
 	credentials := map[idp.Owner]*idp.Credentials{}
 	for _, owner := range []idp.Owner{global, wiki, portal} {
 		credentials[owner], err = peer.Credentials(t.Context(), owner)
-		must(t, err)
+		testkit.Must(t, err)
 	}
 	if own := credentials[wiki]; own.Owner != wiki || own.SigningCertificate.Equal(credentials[global].SigningCertificate) {
 		t.Errorf("a service with keys of its own got those of %s", own.Owner)
@@ -64,7 +65,7 @@ func (s suite) sealed(t *testing.T) {
 
 	dump := s.Dump(t, config)
 	stored, err := s.openIdP(t, config).Load(t.Context(), global)
-	must(t, err)
+	testkit.Must(t, err)
 	if !strings.Contains(dump, stored.SigningKey) {
 		t.Error("the dump lacks the sealed key, so it shows nothing about plain ones")
 	}

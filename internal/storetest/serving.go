@@ -21,9 +21,9 @@ import (
 func Site(t testing.TB, store stores.Config, location string) string {
 	t.Helper()
 	encoded, err := yaml.Marshal(store)
-	must(t, err)
+	testkit.Must(t, err)
 	var settings map[string]any
-	must(t, yaml.Unmarshal(encoded, &settings))
+	testkit.Must(t, yaml.Unmarshal(encoded, &settings))
 	maps.DeleteFunc(settings, func(_ string, value any) bool {
 		return value == nil || value == "" || value == "0s" || fmt.Sprint(value) == "map[]"
 	})
@@ -31,7 +31,7 @@ func Site(t testing.TB, store stores.Config, location string) string {
 		"stores":  map[string]any{store.Name: settings},
 		"sandbox": map[string]any{"stores": []string{store.Name}},
 	})
-	must(t, err)
+	testkit.Must(t, err)
 
 	folder := t.TempDir()
 	testkit.Write(t, filepath.Join(folder, "services", "All-1.json"), fmt.Sprintf(`{
@@ -49,7 +49,7 @@ type reader struct {
 func openSite(t *testing.T, configPath string) reader {
 	t.Helper()
 	opened, err := samlark.Open(t.Context(), configPath)
-	must(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(func() { _ = opened.Close() })
 	return reader{opened, t}
 }
@@ -59,7 +59,7 @@ func (s suite) reader(t *testing.T, config stores.Config) reader {
 	return openSite(t, Site(t, config, s.Kind+"://"))
 }
 
-func (r reader) refresh() { must(r.t, r.Invalidate(r.t.Context())) }
+func (r reader) refresh() { testkit.Must(r.t, r.Invalidate(r.t.Context())) }
 
 // serves returns nil if the entity of a document is served in the given version.
 func (r reader) serves(name, version string) error {
@@ -103,24 +103,24 @@ func (s suite) servesPuts(t *testing.T) {
 	r.wantAbsent("a")
 
 	signer := samltest.NewSigner(t)
-	must(t, store.Put(t.Context(), signed(t, document("a", "1"), signer)))
-	must(t, store.Put(t.Context(), document("O'Neil's café", "1")))
+	testkit.Must(t, store.Put(t.Context(), signed(t, document("a", "1"), signer)))
+	testkit.Must(t, store.Put(t.Context(), document("O'Neil's café", "1")))
 	latin1 := document("latin1", "1")
 	latin1.Value = append([]byte("<?xml version='1.0' encoding='ISO-8859-1'?><!-- \xe9 -->"), latin1.Value...)
-	must(t, store.Put(t.Context(), latin1))
+	testkit.Must(t, store.Put(t.Context(), latin1))
 	r.refresh()
 	for _, name := range []string{"a", "O'Neil's café", "latin1"} {
 		r.wantServed(name, "1")
 	}
 
-	must(t, store.Put(t.Context(), document("a", "2")))
-	must(t, store.Remove(t.Context(), "latin1"))
+	testkit.Must(t, store.Put(t.Context(), document("a", "2")))
+	testkit.Must(t, store.Remove(t.Context(), "latin1"))
 	r.refresh()
 	r.wantServed("a", "2")
 	r.wantAbsent("latin1")
 
 	// A document that goes bad leaves its last good version serving.
-	must(t, store.Put(t.Context(), truncated(document("a", "3"))))
+	testkit.Must(t, store.Put(t.Context(), truncated(document("a", "3"))))
 	r.refresh()
 	r.wantServed("a", "2")
 }
@@ -202,7 +202,7 @@ func (s suite) servesWhileDown(t *testing.T) {
 	s.whileDown(func() {
 		warm.refresh()
 		warm.wantServed("a", "1")
-		must(t, warm.Close())
+		testkit.Must(t, warm.Close())
 		warm = openSite(t, site)
 		warm.refresh()
 		warm.wantServed("a", "1")
@@ -230,7 +230,7 @@ def run(registeredService, config, properties, criteria, logger):
 func (s suite) hidesKeys(t *testing.T) {
 	config, artifacts := s.empty(t), artifactsOf("global")
 	s.FillIdP(t, config, global, artifacts)
-	must(t, s.openIdP(t, config).PutAside(t.Context(), global, "next", artifacts))
+	testkit.Must(t, s.openIdP(t, config).PutAside(t.Context(), global, "next", artifacts))
 	snoops := s.Snoops(config)
 	if len(snoops) == 0 {
 		t.Fatal("the backend has no Snoops")

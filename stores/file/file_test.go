@@ -25,13 +25,6 @@ func artifacts(seed string) (made idp.Artifacts) {
 	return made
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func wantLoad(t *testing.T, store idp.Store, owner idp.Owner, want idp.Artifacts) {
 	t.Helper()
 	if got, err := store.Load(t.Context(), owner); err != nil || got != want {
@@ -41,7 +34,7 @@ func wantLoad(t *testing.T, store idp.Store, owner idp.Owner, want idp.Artifacts
 
 func tree(t *testing.T, dir string) (paths []string) {
 	t.Helper()
-	must(t, fs.WalkDir(os.DirFS(dir), ".", func(path string, _ fs.DirEntry, err error) error {
+	testkit.Must(t, fs.WalkDir(os.DirFS(dir), ".", func(path string, _ fs.DirEntry, err error) error {
 		paths = append(paths, path)
 		return err
 	}))
@@ -51,7 +44,7 @@ func tree(t *testing.T, dir string) (paths []string) {
 // interrupt leaves a write as a kill would after it has replaced some files.
 func interrupt(t *testing.T, dir string, old, next idp.Artifacts, written int) {
 	t.Helper()
-	must(t, folder(dir).exclusively(t.Context(), func() error { return folder(dir).decide(old, next) }))
+	testkit.Must(t, folder(dir).exclusively(t.Context(), func() error { return folder(dir).decide(old, next) }))
 	for _, file := range folders.Files(&next)[:written] {
 		testkit.Write(t, filepath.Join(dir, file.Name), *file.Content)
 	}
@@ -62,7 +55,7 @@ func TestReaderFinishesAWriteKilledAtAnyFile(t *testing.T) {
 		for _, old := range []idp.Artifacts{{}, artifacts("old")} {
 			dir, next := t.TempDir(), artifacts("next")
 			if old != (idp.Artifacts{}) {
-				must(t, Open(dir).Create(t.Context(), global, old))
+				testkit.Must(t, Open(dir).Create(t.Context(), global, old))
 			}
 			interrupt(t, dir, old, next, written)
 			wantLoad(t, Open(dir), global, next)
@@ -78,7 +71,7 @@ func TestReaderFinishesAWriteKilledAtAnyFile(t *testing.T) {
 
 func TestReaderThatCannotWriteLooksThroughTheJournal(t *testing.T) {
 	dir := t.TempDir()
-	must(t, Open(dir).Create(t.Context(), global, artifacts("old")))
+	testkit.Must(t, Open(dir).Create(t.Context(), global, artifacts("old")))
 	interrupt(t, dir, artifacts("old"), artifacts("next"), 2)
 	// This stops root too, as a mode would not.
 	testkit.Write(t, filepath.Join(dir, ".idp-encryption.key.next", "in the way"), "")
@@ -90,7 +83,7 @@ func TestReaderThatCannotWriteLooksThroughTheJournal(t *testing.T) {
 
 func TestWriteThatCannotFinishDoesNotBegin(t *testing.T) {
 	dir := t.TempDir()
-	must(t, Open(dir).Create(t.Context(), global, artifacts("old")))
+	testkit.Must(t, Open(dir).Create(t.Context(), global, artifacts("old")))
 	testkit.Write(t, filepath.Join(dir, ".idp-metadata.xml.next", "in the way"), "")
 	if Open(dir).Replace(t.Context(), global, artifacts("old"), artifacts("next")) == nil {
 		t.Fatal("Replace succeeded")
@@ -112,7 +105,7 @@ func TestJournalNeverOverwritesALaterEdit(t *testing.T) {
 
 func TestReadersNeverSeeAMixture(t *testing.T) {
 	store, versions := Open(t.TempDir()), []idp.Artifacts{artifacts("even"), artifacts("odd")}
-	must(t, store.Create(t.Context(), global, versions[0]))
+	testkit.Must(t, store.Create(t.Context(), global, versions[0]))
 	done := make(chan error, 1)
 	go func() {
 		var err error
@@ -126,7 +119,7 @@ func TestReadersNeverSeeAMixture(t *testing.T) {
 			t.Errorf("got %q, %v", got, err)
 		}
 	}
-	must(t, <-done)
+	testkit.Must(t, <-done)
 }
 
 func TestReadingCreatesNothing(t *testing.T) {
@@ -140,7 +133,7 @@ func TestReadingCreatesNothing(t *testing.T) {
 		}
 		_, ownersErr := store.Owners(t.Context(), []idp.Owner{wiki})
 		_, asidesErr := store.Asides(t.Context(), wiki)
-		must(t, errors.Join(ownersErr, asidesErr))
+		testkit.Must(t, errors.Join(ownersErr, asidesErr))
 	}
 	if after := tree(t, dir); !slices.Equal(before, after) {
 		t.Errorf("%q became %q", before, after)
@@ -153,7 +146,7 @@ func TestReadingCreatesNothing(t *testing.T) {
 func TestLocationReplacesTheServicesFolder(t *testing.T) {
 	store := Open(t.TempDir())
 	owner := idp.Owner{Name: "a/b", ID: 1, Location: filepath.Join(t.TempDir(), "own")}
-	must(t, store.Create(t.Context(), owner, artifacts("own")))
+	testkit.Must(t, store.Create(t.Context(), owner, artifacts("own")))
 	wantLoad(t, Open(owner.Location), global, artifacts("own"))
 	if owners, err := store.Owners(t.Context(), []idp.Owner{owner}); err != nil || !slices.Equal(owners, []idp.Owner{owner}) {
 		t.Errorf("Owners gave %v, %v", owners, err)
@@ -163,7 +156,7 @@ func TestLocationReplacesTheServicesFolder(t *testing.T) {
 func TestAServiceCannotWriteOverTheGlobalFolder(t *testing.T) {
 	dir := t.TempDir()
 	store, owner := Open(dir), idp.Owner{Name: "Wiki", ID: 7, Location: dir + string(filepath.Separator)}
-	must(t, store.Create(t.Context(), global, artifacts("global")))
+	testkit.Must(t, store.Create(t.Context(), global, artifacts("global")))
 	if _, err := store.Load(t.Context(), owner); !errors.Is(err, idp.ErrNotFound) {
 		t.Errorf("the global files passed for the service's own: %v", err)
 	}
@@ -178,7 +171,7 @@ func TestABrokenLinkAboveAFolderIsNoEmptyStore(t *testing.T) {
 		t.Skip("Windows has no links")
 	}
 	link := filepath.Join(t.TempDir(), "keys")
-	must(t, os.Symlink(filepath.Join(t.TempDir(), "unmounted"), link))
+	testkit.Must(t, os.Symlink(filepath.Join(t.TempDir(), "unmounted"), link))
 	for _, dir := range []string{link, filepath.Join(link, "idp")} {
 		for _, owner := range []idp.Owner{global, {Name: "Wiki", ID: 7}} {
 			if _, err := Open(dir).Load(t.Context(), owner); err == nil || errors.Is(err, idp.ErrNotFound) {
@@ -221,10 +214,10 @@ func TestModesAndLinks(t *testing.T) {
 	}
 	dir, vault := t.TempDir(), filepath.Join(t.TempDir(), "signing.key")
 	store, key := Open(dir), filepath.Join(dir, "idp-signing.key")
-	must(t, store.Create(t.Context(), global, artifacts("old")))
-	must(t, errors.Join(os.Rename(key, vault), os.Symlink(vault, key), os.Chmod(vault, 0o644), os.Chmod(filepath.Join(dir, "idp-signing.crt"), 0o640)))
-	must(t, store.Replace(t.Context(), global, artifacts("old"), artifacts("next")))
-	must(t, store.PutAside(t.Context(), global, "backup", artifacts("old")))
+	testkit.Must(t, store.Create(t.Context(), global, artifacts("old")))
+	testkit.Must(t, errors.Join(os.Rename(key, vault), os.Symlink(vault, key), os.Chmod(vault, 0o644), os.Chmod(filepath.Join(dir, "idp-signing.crt"), 0o640)))
+	testkit.Must(t, store.Replace(t.Context(), global, artifacts("old"), artifacts("next")))
+	testkit.Must(t, store.PutAside(t.Context(), global, "backup", artifacts("old")))
 	if got := testkit.Read(t, vault); got != artifacts("next").SigningKey {
 		t.Errorf("the link's target holds %q", got)
 	}
@@ -232,12 +225,12 @@ func TestModesAndLinks(t *testing.T) {
 		"idp-signing.key": 0o600, "idp-encryption.key": 0o600, ".samlark/asides/backup.json": 0o600, "idp-signing.crt": 0o640, "idp-metadata.xml": 0o644,
 	} {
 		info, err := os.Stat(filepath.Join(dir, name))
-		must(t, err)
+		testkit.Must(t, err)
 		if info.Mode().Perm() != want {
 			t.Errorf("%s has mode %v, want %v", name, info.Mode(), want)
 		}
 	}
-	must(t, os.Remove(vault))
+	testkit.Must(t, os.Remove(vault))
 	if _, err := store.Load(t.Context(), global); err == nil || errors.Is(err, idp.ErrNotFound) {
 		t.Errorf("a broken link gave %v", err)
 	}

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/samlark/samlark/internal/testkit"
 	"github.com/samlark/samlark/internal/testservers"
 )
 
@@ -20,7 +21,7 @@ func BenchmarkFetch(b *testing.B) {
 	b.Run("first", func(b *testing.B) {
 		for b.Loop() {
 			_, err := open(b, config).Snapshot(b.Context(), time.Time{})
-			must(b, err)
+			testkit.Must(b, err)
 		}
 	})
 	b.Run("git clone", func(b *testing.B) {
@@ -30,10 +31,10 @@ func BenchmarkFetch(b *testing.B) {
 	})
 	b.Run("unchanged", func(b *testing.B) {
 		store := open(b, config)
-		must(b, put(b, store, "warm", "<a/>"))
+		testkit.Must(b, put(b, store, "warm", "<a/>"))
 		for b.Loop() {
 			_, err := store.Get(b.Context(), "warm")
-			must(b, err)
+			testkit.Must(b, err)
 		}
 	})
 }

@@ -56,7 +56,7 @@ func commit(t testing.TB, dir string, files map[string]string) {
 	t.Helper()
 	for path, content := range files {
 		if testkit.Write(t, filepath.Join(dir, path), strings.TrimPrefix(content, emptyFile)); content == "" {
-			must(t, os.Remove(filepath.Join(dir, path)))
+			testkit.Must(t, os.Remove(filepath.Join(dir, path)))
 		}
 	}
 	testservers.Git(t, dir, "add", "--all")
@@ -69,13 +69,6 @@ func push(t testing.TB, bare string, files map[string]string) {
 	dir := checkout(t, bare)
 	commit(t, dir, files)
 	testservers.Git(t, dir, "push", "--quiet", "origin", "HEAD")
-}
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 func serve(server *testservers.GitServer, workTree bool) storetest.Server {

@@ -31,8 +31,8 @@ func open(t testing.TB, config stores.Config) *git.Store {
 		config.DataDir = t.TempDir()
 	}
 	store, err := git.Open(config)
-	must(t, err)
-	t.Cleanup(func() { must(t, store.Close()) })
+	testkit.Must(t, err)
+	t.Cleanup(func() { testkit.Must(t, store.Close()) })
 	return store
 }
 
@@ -44,7 +44,7 @@ func put(t testing.TB, store *git.Store, name, value string) error {
 func wantAll(t *testing.T, store *git.Store, want ...string) {
 	t.Helper()
 	var got []string
-	must(t, store.Each(t.Context(), func(document stores.Document) error {
+	testkit.Must(t, store.Each(t.Context(), func(document stores.Document) error {
 		got = append(got, strings.TrimSuffix(fmt.Sprintf("%s=%s+%s", document.Name, document.Value, document.Signature), "+"))
 		return nil
 	}))
@@ -62,7 +62,7 @@ func wantErrorWith(t *testing.T, err error, text string) {
 
 func filesUnder(t *testing.T, dir string) (paths []string) {
 	t.Helper()
-	must(t, filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
+	testkit.Must(t, filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && !entry.IsDir() {
 			paths = append(paths, path)
 		}
@@ -77,7 +77,7 @@ func TestFirstCommitGoesToTheDefaultBranch(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			config, dir := start(t).Repository(t)
 			testservers.Git(t, dir, "symbolic-ref", "HEAD", "refs/heads/trunk")
-			must(t, put(t, open(t, config), "a", "<a/>"))
+			testkit.Must(t, put(t, open(t, config), "a", "<a/>"))
 			if got := testservers.Git(t, dir, "show", "trunk:a.xml"); got != "<a/>" {
 				t.Errorf("got %q", got)
 			}
@@ -97,7 +97,7 @@ func TestBranchesAndForcePushes(t *testing.T) {
 			byDefault := open(t, config)
 			config.Branch = "env/staging"
 			staging := open(t, config)
-			must(t, put(t, staging, "b", "<b/>"))
+			testkit.Must(t, put(t, staging, "b", "<b/>"))
 			wantAll(t, staging, "a=<staging/>", "b=<b/>", "kept=<kept/>")
 			wantAll(t, byDefault, "a=<main/>", "kept=<kept/>")
 
@@ -105,7 +105,7 @@ func TestBranchesAndForcePushes(t *testing.T) {
 			testservers.Git(t, work, "push", "--quiet", "--force", "origin", "HEAD~:refs/heads/env/staging")
 			testservers.Git(t, dir, "gc", "--quiet", "--prune=now")
 			wantAll(t, staging, "a=<main/>", "kept=<kept/>")
-			must(t, put(t, staging, "c", "<c/>"))
+			testkit.Must(t, put(t, staging, "c", "<c/>"))
 			testservers.Git(t, dir, "symbolic-ref", "HEAD", "refs/heads/env/staging")
 			wantAll(t, byDefault, "a=<main/>", "c=<c/>", "kept=<kept/>")
 
@@ -125,11 +125,11 @@ func TestLayoutOfDocuments(t *testing.T) {
 	})
 	store := open(t, config)
 	wantAll(t, store, "Wiki=<wiki/>+for wiki", "sp-metadata/1-a=<a/>")
-	must(t, store.Put(t.Context(), stores.Document{Name: "Wiki", Value: []byte("<new/>"), Signature: "renewed"}))
-	must(t, put(t, store, "orphan", "<unsigned/>"))
-	must(t, put(t, store, "sp-metadata/1-a", "<b/>"))
+	testkit.Must(t, store.Put(t.Context(), stores.Document{Name: "Wiki", Value: []byte("<new/>"), Signature: "renewed"}))
+	testkit.Must(t, put(t, store, "orphan", "<unsigned/>"))
+	testkit.Must(t, put(t, store, "sp-metadata/1-a", "<b/>"))
 	wantAll(t, store, "Wiki=<new/>+renewed", "orphan=<unsigned/>", "sp-metadata/1-a=<b/>")
-	must(t, store.Remove(t.Context(), "sp-metadata/1-a"))
+	testkit.Must(t, store.Remove(t.Context(), "sp-metadata/1-a"))
 	if got := testservers.Git(t, dir, "ls-tree", "--name-only", "HEAD"); got != "CAS\nREADME.md\nWiki.XML\norphan.xml\nwiki.PEM\n" {
 		t.Errorf("the repository holds\n%s", got)
 	}
@@ -146,7 +146,7 @@ func TestLinksStayInsideTheCommitAndHideNoKeys(t *testing.T) {
 	work := checkout(t, dir)
 	outside := testkit.Write(t, filepath.Join(t.TempDir(), "outside"), "outside")
 	for link, target := range map[string]string{"a.pem": "certs/shared", "out.pem": outside, "loop.pem": "loop.pem", "key.txt": "CAS/idp-signing.key"} {
-		must(t, os.Symlink(target, filepath.Join(work, link)))
+		testkit.Must(t, os.Symlink(target, filepath.Join(work, link)))
 	}
 	commit(t, work, map[string]string{
 		"a.xml": "<a/>", "certs/shared": "shared", "CAS/idp-signing.key": "sealed", "CAS/.samlark/next.json": "sealed",
@@ -156,12 +156,12 @@ func TestLinksStayInsideTheCommitAndHideNoKeys(t *testing.T) {
 	store := open(t, config)
 	wantAll(t, store, "a=<a/>+shared")
 	reading, err := store.Snapshot(t.Context(), time.Time{})
-	must(t, err)
+	testkit.Must(t, err)
 	var got []string
 	for _, file := range reading.Value.Files("") {
 		content, err := file.Open()
 		if err == nil {
-			must(t, content.Close())
+			testkit.Must(t, content.Close())
 		}
 		got = append(got, fmt.Sprint(file.Path, " ", err == nil))
 	}
@@ -174,7 +174,7 @@ func TestALinkedFolderOfKeysIsNotAbsent(t *testing.T) {
 	t.Parallel()
 	config, dir := testservers.GitLocal(t).Repository(t)
 	work := checkout(t, dir)
-	must(t, os.Symlink("shared", filepath.Join(work, "Wiki-7")))
+	testkit.Must(t, os.Symlink("shared", filepath.Join(work, "Wiki-7")))
 	commit(t, work, map[string]string{"shared/idp-metadata.xml": "<a/>"})
 	testservers.Git(t, work, "push", "--quiet", "origin", "HEAD")
 	if _, err := open(t, config).IdP().Load(t.Context(), idp.Owner{Name: "Wiki", ID: 7}); err == nil || errors.Is(err, idp.ErrNotFound) {
@@ -229,7 +229,7 @@ func TestDamagedCopyIsRebuilt(t *testing.T) {
 			push(t, dir, map[string]string{"sub/a.xml": "<a/>"})
 			damageAll := func() {
 				for _, path := range filesUnder(t, config.DataDir) {
-					must(t, damage(path))
+					testkit.Must(t, damage(path))
 				}
 			}
 			store := open(t, config)
@@ -237,7 +237,7 @@ func TestDamagedCopyIsRebuilt(t *testing.T) {
 			damageAll()
 			wantAll(t, store, "sub/a=<a/>")
 			damageAll()
-			must(t, put(t, store, "b", "<b/>"))
+			testkit.Must(t, put(t, store, "b", "<b/>"))
 			damageAll()
 			push(t, dir, map[string]string{"b.xml": "<c/>"})
 			wantAll(t, open(t, config), "b=<c/>", "sub/a=<a/>")
@@ -250,23 +250,23 @@ func TestOldCommitsOutliveARefreshButNotForLong(t *testing.T) {
 	config, _ := testservers.GitLocal(t).Repository(t)
 	config.DataDir = t.TempDir()
 	store := open(t, config)
-	must(t, put(t, store, "a", "<first/>"))
+	testkit.Must(t, put(t, store, "a", "<first/>"))
 	first, err := store.Snapshot(t.Context(), time.Time{})
-	must(t, err)
+	testkit.Must(t, err)
 	size := len(filesUnder(t, config.DataDir))
 	for i := range 5 {
-		must(t, put(t, store, "a", fmt.Sprint("<a", i, "/>")))
+		testkit.Must(t, put(t, store, "a", fmt.Sprint("<a", i, "/>")))
 	}
 	wantAll(t, store, "a=<a4/>")
 	content, err := first.Value.Files("")[0].Open()
-	must(t, err)
+	testkit.Must(t, err)
 	if got, _ := io.ReadAll(content); string(got) != "<first/>" {
 		t.Errorf("a running script would read %q", got)
 	}
-	must(t, content.Close())
+	testkit.Must(t, content.Close())
 
 	for _, path := range filesUnder(t, config.DataDir) {
-		must(t, os.Chtimes(path, time.Time{}, time.Now().Add(-time.Hour)))
+		testkit.Must(t, os.Chtimes(path, time.Time{}, time.Now().Add(-time.Hour)))
 	}
 	wantAll(t, store, "a=<a4/>")
 	if left := filesUnder(t, config.DataDir); len(left) != size {
@@ -298,7 +298,7 @@ func TestRefusedPushSaysWhy(t *testing.T) {
 	t.Parallel()
 	config, dir := testservers.GitHTTP(t).Repository(t)
 	hook := testkit.Write(t, filepath.Join(dir, "hooks", "pre-receive"), "#!/bin/sh\necho >>calls\necho needs a review >&2\nexit 1\n")
-	must(t, os.Chmod(hook, 0o700))
+	testkit.Must(t, os.Chmod(hook, 0o700))
 	store := open(t, config)
 	wantErrorWith(t, put(t, store, "a", "<a/>"), "needs a review")
 	wantAll(t, store)
@@ -312,7 +312,7 @@ func TestHTTPSCredentials(t *testing.T) {
 	good, _ := testservers.GitHTTPS(t).Repository(t)
 	config := good
 	config.Token, config.URL = "", strings.Replace(good.URL, "//", "//ci:"+good.Token+"@", 1)
-	must(t, open(t, config).Ping(t.Context()))
+	testkit.Must(t, open(t, config).Ping(t.Context()))
 
 	config.URL = strings.Replace(good.URL, "//", "//ci:mistyped@", 1)
 	err := open(t, config).Ping(t.Context())
@@ -347,19 +347,19 @@ func TestSSHKeys(t *testing.T) {
 	wantErrorWith(t, open(t, config).Ping(t.Context()), "unable to authenticate")
 
 	key, err := ssh.ParseRawPrivateKey([]byte(testkit.Read(t, good.PrivateKey)))
-	must(t, err)
+	testkit.Must(t, err)
 	locked, err := ssh.MarshalPrivateKeyWithPassphrase(key, "", []byte("open sesame"))
-	must(t, err)
+	testkit.Must(t, err)
 	config.PrivateKey = testkit.Write(t, filepath.Join(dir, "locked"), string(pem.EncodeToMemory(locked)))
 	wantErrorWith(t, open(t, config).Ping(t.Context()), "privateKeyPassphrase")
 	config.PrivateKeyPassphrase = "open sesame"
-	must(t, open(t, config).Ping(t.Context()))
+	testkit.Must(t, open(t, config).Ping(t.Context()))
 }
 
 func TestSilentServerMeetsTheDeadline(t *testing.T) {
 	t.Parallel()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(t, err)
+	testkit.Must(t, err)
 	defer listener.Close()
 	key := filepath.Join(t.TempDir(), "key")
 	testservers.WriteSSHKey(t, key)

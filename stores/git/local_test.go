@@ -35,7 +35,7 @@ func TestPathsNeedNoGitProgram(t *testing.T) {
 		t.Setenv("PATH", "")
 		for _, url := range []string{dir, "file://" + filepath.ToSlash(dir), "file:" + filepath.Base(dir), filepath.Base(dir), filepath.Join(dir, ".git")} {
 			store := open(t, stores.Config{URL: url, BaseDir: filepath.Dir(dir)})
-			must(t, put(t, store, "b", "<"+url))
+			testkit.Must(t, put(t, store, "b", "<"+url))
 			wantAll(t, store, "a=<a/>", "b=<"+url)
 		}
 	})
@@ -53,7 +53,7 @@ func TestWorkTreeKeepsItsOwnersEdits(t *testing.T) {
 	for _, name := range []string{"edited", "staged", "untracked"} {
 		wantErrorWith(t, put(t, store, name, "<theirs/>"), "not committed")
 	}
-	must(t, put(t, store, "clean", "<b/>"))
+	testkit.Must(t, put(t, store, "clean", "<b/>"))
 	wantAll(t, store, "clean=<b/>", "edited=<a/>", "staged=<a/>")
 	wantStatus(t, dir, " M edited.xml\nM  staged.xml\n?? untracked.xml\n")
 }
@@ -63,7 +63,7 @@ func TestOtherBranchesLeaveCheckoutsAlone(t *testing.T) {
 	dir := workTree(t, map[string]string{"a.xml": "<a/>"})
 	testservers.Git(t, dir, "branch", "other")
 	store := open(t, stores.Config{URL: dir, Branch: "other"})
-	must(t, put(t, store, "a", "<b/>"))
+	testkit.Must(t, put(t, store, "a", "<b/>"))
 	wantStatus(t, dir, "")
 
 	linked := filepath.Join(t.TempDir(), "linked")
@@ -88,8 +88,8 @@ func TestGitsOwnLocksAreHeeded(t *testing.T) {
 			t.Fatalf("Put did not wait for %s: %v", name, err)
 		case <-time.After(200 * time.Millisecond):
 		}
-		must(t, os.Remove(lock))
-		must(t, <-done)
+		testkit.Must(t, os.Remove(lock))
+		testkit.Must(t, <-done)
 		wantAll(t, store, "a=<"+name)
 	}
 	wantStatus(t, dir, "")
@@ -101,7 +101,7 @@ func TestReaderFinishesAnInterruptedCheckout(t *testing.T) {
 	obstacle := filepath.Join(dir, ".samlark-next")
 	testkit.Write(t, filepath.Join(obstacle, "in the way"), "")
 	wantErrorWith(t, put(t, open(t, stores.Config{URL: dir}), "a", "<b/>"), "the work tree is behind")
-	must(t, os.RemoveAll(obstacle))
+	testkit.Must(t, os.RemoveAll(obstacle))
 	wantAll(t, open(t, stores.Config{URL: dir}), "a=<b/>")
 	wantStatus(t, dir, "")
 	commit(t, dir, map[string]string{"b.xml": "<b/>"})

@@ -24,8 +24,8 @@ func site(t *testing.T, repository, location string, scripts map[string]string) 
 	testkit.Write(t, filepath.Join(dir, "services", "Wiki-7.json"), fmt.Sprintf(
 		`{"@class": "org.apereo.cas.support.saml.services.SamlRegisteredService", "id": 7, "name": "Wiki", "serviceId": ".+", "metadataLocation": %q}`, location))
 	opened, err := samlark.Open(t.Context(), testkit.Write(t, filepath.Join(dir, "samlark.yaml"), fmt.Sprintf("stores: {git: {url: %q}}", repository)))
-	must(t, err)
-	t.Cleanup(func() { must(t, opened.Close()) })
+	testkit.Must(t, err)
+	t.Cleanup(func() { testkit.Must(t, opened.Close()) })
 	return opened
 }
 
@@ -54,7 +54,7 @@ func TestScriptFollowsCASsLayout(t *testing.T) {
 		"empty.xml": sp("urn:empty", "empty"), "empty.pem": emptyFile, "blank.xml": sp("urn:blank", "blank"), "blank.pem": "\r\n",
 		"broken.xml": "<broken", "CAS/idp-metadata.xml": sp("urn:idp", "idp"),
 	})
-	must(t, os.Symlink("absent", filepath.Join(dir, "dangling.pem")))
+	testkit.Must(t, os.Symlink("absent", filepath.Join(dir, "dangling.pem")))
 	commit(t, dir, nil)
 	for _, location := range []string{"git://", " https://git.example.org/ignored.git "} {
 		site := site(t, dir, location, nil)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/samlark/samlark/engine/idp"
 	"github.com/samlark/samlark/internal/storetest"
+	"github.com/samlark/samlark/internal/testkit"
 	"github.com/samlark/samlark/stores"
 	"github.com/samlark/samlark/stores/rest"
 )
@@ -27,8 +28,8 @@ func open(t *testing.T, config stores.Config, handler http.HandlerFunc) *rest.St
 	t.Cleanup(server.Close)
 	config.Name, config.URL = "rest", server.URL+config.URL
 	store, err := rest.Open(config)
-	must(t, err)
-	t.Cleanup(func() { must(t, store.Close()) })
+	testkit.Must(t, err)
+	t.Cleanup(func() { testkit.Must(t, store.Close()) })
 	return store
 }
 
@@ -114,7 +115,7 @@ func TestCreateKnowsItsKeysUnderAnotherSeal(t *testing.T) {
 			fmt.Fprint(w, `{"signingCertificate": "ours", "signingKey": "sealed by the server"}`)
 		}
 	}).IdP()
-	must(t, store.Create(t.Context(), idp.Owner{}, idp.Artifacts{SigningCertificate: "ours", SigningKey: "sealed by us"}))
+	testkit.Must(t, store.Create(t.Context(), idp.Owner{}, idp.Artifacts{SigningCertificate: "ours", SigningKey: "sealed by us"}))
 }
 
 func TestMethodHeadersAndParameters(t *testing.T) {
@@ -169,7 +170,7 @@ func TestScriptTransportWithholdsKeys(t *testing.T) {
 		method, address, _ := store.ScriptTarget("", nil)
 		response, err := store.ScriptTransport().RoundTrip(&http.Request{Method: method, URL: address, Header: http.Header{}})
 		if err == nil {
-			must(t, response.Body.Close())
+			testkit.Must(t, response.Body.Close())
 		}
 		if (err == nil) != allowed {
 			t.Errorf("%q: got %v", body, err)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/samlark/samlark/engine/idp"
 	"github.com/samlark/samlark/internal/storetest"
+	"github.com/samlark/samlark/internal/testkit"
 	"github.com/samlark/samlark/internal/wrapped"
 	"github.com/samlark/samlark/stores"
 	"github.com/samlark/samlark/stores/rest"
@@ -119,7 +120,7 @@ func serve(overwrites bool) storetest.Server {
 		FillIdP: func(t *testing.T, config stores.Config, owner idp.Owner, artifacts idp.Artifacts) {
 			document := object{"id": 1, "appliesTo": owner.String()}
 			encoded, _ := json.Marshal(artifacts)
-			must(t, json.Unmarshal(encoded, &document))
+			testkit.Must(t, json.Unmarshal(encoded, &document))
 			with(config, func(s *site) { s.idps[owner.String()] = document })
 		},
 		ReadAsCAS: func(_ *testing.T, config stores.Config, owner idp.Owner) (metadata string) {
@@ -139,12 +140,5 @@ func serve(overwrites bool) storetest.Server {
 				`http.store("rest", path = "%69dp").body.text()`,
 			}
 		},
-	}
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
 	}
 }

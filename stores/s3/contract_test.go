@@ -12,6 +12,7 @@ import (
 
 	"github.com/samlark/samlark/engine/idp"
 	"github.com/samlark/samlark/internal/storetest"
+	"github.com/samlark/samlark/internal/testkit"
 	"github.com/samlark/samlark/internal/testservers"
 	"github.com/samlark/samlark/stores"
 	"github.com/samlark/samlark/stores/s3"
@@ -26,13 +27,6 @@ var backend = storetest.Backend{
 func TestDocuments(t *testing.T) { t.Parallel(); storetest.Run(t, backend) }
 func TestIdP(t *testing.T)       { t.Parallel(); storetest.RunIdP(t, backend) }
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // An object is what AWS's own client puts and gets.
 type object struct {
 	key, body string
@@ -45,7 +39,7 @@ func upload(t testing.TB, config stores.Config, bucket string, objects ...object
 	_, _ = client.CreateBucket(t.Context(), &sdk.CreateBucketInput{Bucket: &bucket})
 	for _, o := range objects {
 		_, err := client.PutObject(t.Context(), &sdk.PutObjectInput{Bucket: &bucket, Key: &o.key, Body: strings.NewReader(o.body), Metadata: o.metadata})
-		must(t, err)
+		testkit.Must(t, err)
 	}
 }
 
@@ -56,13 +50,13 @@ func download(t testing.TB, config stores.Config, bucket string) (objects []obje
 	if err != nil && strings.Contains(err.Error(), "NoSuchBucket") {
 		return nil
 	}
-	must(t, err)
+	testkit.Must(t, err)
 	for _, entry := range listing.Contents {
 		reply, err := client.GetObject(t.Context(), &sdk.GetObjectInput{Bucket: &bucket, Key: entry.Key})
-		must(t, err)
+		testkit.Must(t, err)
 		body, err := io.ReadAll(reply.Body)
-		must(t, err)
-		must(t, reply.Body.Close())
+		testkit.Must(t, err)
+		testkit.Must(t, reply.Body.Close())
 		objects = append(objects, object{*entry.Key, string(body), reply.Metadata})
 	}
 	return objects
@@ -71,7 +65,7 @@ func download(t testing.TB, config stores.Config, bucket string) (objects []obje
 func buckets(t testing.TB, config stores.Config) (names []string) {
 	t.Helper()
 	listing, err := testservers.S3Client(config).ListBuckets(t.Context(), &sdk.ListBucketsInput{})
-	must(t, err)
+	testkit.Must(t, err)
 	for _, bucket := range listing.Buckets {
 		names = append(names, aws.ToString(bucket.Name))
 	}
@@ -108,10 +102,10 @@ func serve(t *testing.T) storetest.Server {
 				}
 				for _, o := range download(t, config, bucket) {
 					_, err := client.DeleteObject(t.Context(), &sdk.DeleteObjectInput{Bucket: &bucket, Key: &o.key})
-					must(t, err)
+					testkit.Must(t, err)
 				}
 				_, err := client.DeleteBucket(t.Context(), &sdk.DeleteBucketInput{Bucket: &bucket})
-				must(t, err)
+				testkit.Must(t, err)
 			}
 			return config
 		},
@@ -131,7 +125,7 @@ func serve(t *testing.T) storetest.Server {
 				return first.body
 			}
 			var document struct{ Metadata string }
-			must(t, json.Unmarshal([]byte(objects[0].body), &document))
+			testkit.Must(t, json.Unmarshal([]byte(objects[0].body), &document))
 			return document.Metadata
 		},
 		Dump: func(t *testing.T, config stores.Config) string {

@@ -41,15 +41,15 @@ func open(t testing.TB, config stores.Config) *s3.Store {
 		config.DataDir = t.TempDir()
 	}
 	store, err := s3.Open(config)
-	must(t, err)
-	t.Cleanup(func() { must(t, store.Close()) })
+	testkit.Must(t, err)
+	t.Cleanup(func() { testkit.Must(t, store.Close()) })
 	return store
 }
 
 // through puts a TLS proxy before the server. intercept may answer in its place.
 func through(t *testing.T, config stores.Config, intercept func(http.ResponseWriter, *http.Request) (answered bool)) stores.Config {
 	target, err := url.Parse(config.Endpoint)
-	must(t, err)
+	testkit.Must(t, err)
 	proxy := httputil.NewSingleHostReverseProxy(target)
 	proxy.ErrorLog = log.New(io.Discard, "", 0)
 	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -74,7 +74,7 @@ func refuse(w http.ResponseWriter, status int, code string) bool {
 // all gives each document as name=value+signature.
 func all(t *testing.T, store *s3.Store) (got []string) {
 	t.Helper()
-	must(t, store.Each(t.Context(), func(document stores.Document) error {
+	testkit.Must(t, store.Each(t.Context(), func(document stores.Document) error {
 		got = append(got, strings.TrimSuffix(fmt.Sprintf("%s=%s+%s", document.Name, document.Value, document.Signature), "+"))
 		return nil
 	}))
@@ -167,12 +167,12 @@ func TestDownloadsOnlyWhatChanged(t *testing.T) {
 		Bucket: &config.Bucket, Key: aws.String("b"), CopySource: aws.String(config.Bucket + "/b"),
 		MetadataDirective: types.MetadataDirectiveReplace, Metadata: map[string]string{"signature": "MIIB"},
 	})
-	must(t, err)
+	testkit.Must(t, err)
 	expect("after a change of metadata", 0, "a=<c/>", "b=<b/>+MIIB")
 
 	for _, path := range cached() {
 		testkit.Write(t, path, "<x/>....")
-		must(t, os.Chtimes(path, time.Time{}, time.Now().Add(-time.Hour)))
+		testkit.Must(t, os.Chtimes(path, time.Time{}, time.Now().Add(-time.Hour)))
 	}
 	expect("after damage", 2, "a=<c/>", "b=<b/>+MIIB")
 	if left := cached(); len(left) != 2 {
@@ -220,22 +220,22 @@ func TestAnObjectThatIsClosedKeepsItsLastGoodVersion(t *testing.T) {
 	t.Parallel()
 	direct, signer := testservers.S3(t).Config(), samltest.NewSigner(t)
 	signed := signer.Sign(t, samltest.SP("urn:sp:a", "https://sp.example.org/acs"))
-	must(t, open(t, direct).Put(t.Context(), stores.Document{Name: "a", Value: []byte(signed), Signature: signer.CertPEM}))
+	testkit.Must(t, open(t, direct).Put(t.Context(), stores.Document{Name: "a", Value: []byte(signed), Signature: signer.CertPEM}))
 	var closed atomic.Bool
 	config := through(t, direct, func(w http.ResponseWriter, r *http.Request) bool {
 		return closed.Load() && strings.HasSuffix(r.URL.Path, "/a") && refuse(w, http.StatusForbidden, "AccessDenied")
 	})
 	config.Name = "awss3"
 	site, err := samlark.Open(t.Context(), storetest.Site(t, config, "awss3://"))
-	must(t, err)
+	testkit.Must(t, err)
 	defer site.Close()
 	_, err = site.Resolve(t.Context(), "urn:sp:a")
-	must(t, err)
+	testkit.Must(t, err)
 
 	closed.Store(true)
-	must(t, site.Invalidate(t.Context()))
+	testkit.Must(t, site.Invalidate(t.Context()))
 	entity, err := site.Resolve(t.Context(), "urn:sp:a")
-	must(t, err)
+	testkit.Must(t, err)
 	wantErrorWith(t, entity.Stale, "AccessDenied")
 }
 
@@ -243,7 +243,7 @@ func TestCertificateBeyondTheMetadataCap(t *testing.T) {
 	t.Parallel()
 	store := open(t, testservers.S3(t).Config())
 	certificate := pemOf("CERTIFICATE", "a", 1300)
-	must(t, store.Put(t.Context(), stores.Document{Name: "a", Value: []byte("<a/>"), Signature: "subject=CN=Zürich\r\n" + certificate}))
+	testkit.Must(t, store.Put(t.Context(), stores.Document{Name: "a", Value: []byte("<a/>"), Signature: "subject=CN=Zürich\r\n" + certificate}))
 	wantErrorWith(t, store.Put(t.Context(), stores.Document{Name: "a", Value: []byte("<b/>"), Signature: certificate + certificate}), "2 KB")
 	if got := all(t, store); !slices.Equal(got, []string{"a=<a/>+" + certificate}) {
 		t.Errorf("got %q", got)
@@ -256,7 +256,7 @@ func TestPutKeepsOtherMetadataAndNeverReplacesKeys(t *testing.T) {
 	keys := inHeaders(artifacts("idp", 100), "<br/>")
 	upload(t, config, config.Bucket, keys, object{"a", "<a/>", map[string]string{"id": "7", "signature": "MIIB"}})
 	store := open(t, config)
-	must(t, store.Put(t.Context(), stores.Document{Name: "a", Value: []byte("<b/>")}))
+	testkit.Must(t, store.Put(t.Context(), stores.Document{Name: "a", Value: []byte("<b/>")}))
 	wantErrorWith(t, store.Put(t.Context(), stores.Document{Name: keys.key, Value: []byte("<b/>")}), "IdP's keys")
 	if got := download(t, config, config.Bucket); got[0].body != keys.body || fmt.Sprint(got[1]) != "{a <b/> map[id:7]}" {
 		t.Errorf("got %q", got)
@@ -284,7 +284,7 @@ func TestLayoutsAreReadAndKept(t *testing.T) {
 		upload(t, config, config.IdPBucket, layout(old), second)
 		store := open(t, config).IdP()
 		wantLoad(t, store, global, old)
-		must(t, store.Replace(t.Context(), global, old, next))
+		testkit.Must(t, store.Replace(t.Context(), global, old, next))
 		got, want := download(t, config, config.IdPBucket)[0], layout(next)
 		if got.key != want.key || got.body != want.body || got.metadata["signingkey"] != want.metadata["signingKey"] {
 			t.Errorf("%s: got %q, want %q", name, got, want)
@@ -293,7 +293,7 @@ func TestLayoutsAreReadAndKept(t *testing.T) {
 			wantErrorWith(t, err, "not changed unasked")
 			wantLoad(t, store, global, next)
 		} else {
-			must(t, err)
+			testkit.Must(t, err)
 		}
 	}
 }
@@ -304,7 +304,7 @@ func TestNewDocumentIsJSONOnlyWhereItMustBe(t *testing.T) {
 	for size, wantJSON := range map[int]bool{100: false, 1700: true, 3300: true} {
 		config, want := server.Config(), artifacts("a", size)
 		store := open(t, config).IdP()
-		must(t, store.Create(t.Context(), global, want))
+		testkit.Must(t, store.Create(t.Context(), global, want))
 		wantLoad(t, store, global, want)
 		if got := download(t, config, config.IdPBucket); len(got) != 1 || json.Valid([]byte(got[0].body)) != wantJSON {
 			t.Errorf("keys of %d bytes gave %.80q", size, got)
@@ -316,7 +316,7 @@ func TestChangeOfKeysAloneIsAConflict(t *testing.T) {
 	t.Parallel()
 	direct, old := testservers.S3(t).Config(), artifacts("old", 100)
 	peer := open(t, direct).IdP()
-	must(t, peer.Create(t.Context(), global, old))
+	testkit.Must(t, peer.Create(t.Context(), global, old))
 	theirs, ours := old, old
 	theirs.SigningKey, ours.SigningKey = "sealed by them", "sealed by us"
 	store := open(t, through(t, direct, func(_ http.ResponseWriter, r *http.Request) bool {
@@ -337,12 +337,12 @@ func TestNamesThatComeToOneBucket(t *testing.T) {
 	t.Parallel()
 	config := testservers.S3(t).Config()
 	store, app, app1 := open(t, config).IdP(), idp.Owner{Name: "App", ID: 12}, idp.Owner{Name: "app1", ID: 2}
-	must(t, store.Create(t.Context(), app, artifacts("app", 100)))
+	testkit.Must(t, store.Create(t.Context(), app, artifacts("app", 100)))
 	wantNothing(t, store, app1)
 	wantErrorWith(t, store.Create(t.Context(), app1, artifacts("app1", 100)), "both come to the bucket app12")
 	wantErrorWith(t, store.Replace(t.Context(), app1, artifacts("app", 100), artifacts("app1", 100)), "both come to")
 
-	must(t, store.Create(t.Context(), global, artifacts("global", 100)))
+	testkit.Must(t, store.Create(t.Context(), global, artifacts("global", 100)))
 	for _, owner := range []idp.Owner{{Name: "idp-", ID: 1}, {Name: "partners-", ID: 1}, {Name: "My Wiki", ID: 1}, {Name: "a", ID: 1}} {
 		wantNothing(t, store, owner)
 		if err := store.Create(t.Context(), owner, artifacts("x", 100)); !errors.Is(err, stores.ErrBadName) {
@@ -367,7 +367,7 @@ func TestNeitherOfTwoServicesGetsABucketThatCouldBeTheOthers(t *testing.T) {
 			"@class": "org.apereo.cas.support.saml.services.SamlRegisteredService", "serviceId": "urn:%[1]s", "metadataLocation": "awss3://"}`, name, id))
 	}
 	site, err := samlark.Open(t.Context(), path)
-	must(t, err)
+	testkit.Must(t, err)
 	defer site.Close()
 	for _, service := range []string{"wiki1", "wiki"} {
 		_, err := site.Credentials(t.Context(), service)
@@ -387,11 +387,11 @@ func TestCredentialsFromTheEnvironmentAndFromAProfile(t *testing.T) {
 		t.Setenv(name, value)
 	}
 	config.AccessKey, config.SecretKey = "", ""
-	must(t, open(t, config).Ping(t.Context()))
+	testkit.Must(t, open(t, config).Ping(t.Context()))
 	t.Setenv("AWS_SECRET_ACCESS_KEY", "mistyped")
 	wantErrorWith(t, open(t, config).Ping(t.Context()), "SignatureDoesNotMatch")
 	config.Profile = "sso"
-	must(t, open(t, config).Ping(t.Context()))
+	testkit.Must(t, open(t, config).Ping(t.Context()))
 }
 
 func TestAnotherAccountsBucketIsNeverUsed(t *testing.T) {
@@ -404,13 +404,13 @@ func TestAnotherAccountsBucketIsNeverUsed(t *testing.T) {
 	for _, bucket := range []string{"open2", "empty3"} {
 		policy := fmt.Sprintf(`{"Statement":[{"Effect":"Allow","Principal":["ours","theirs"],"Action":"s3:*","Resource":["arn:aws:s3:::%s","arn:aws:s3:::%[1]s/*"]}]}`, bucket)
 		_, err := testservers.S3Client(theirs).PutBucketPolicy(t.Context(), &sdk.PutBucketPolicyInput{Bucket: &bucket, Policy: &policy})
-		must(t, err)
+		testkit.Must(t, err)
 	}
 	if len(download(t, ours, "open2")) != 1 {
 		t.Fatal("the bucket is not open")
 	}
 	store := open(t, ours).IdP()
-	must(t, store.Create(t.Context(), global, artifacts("global", 100)))
+	testkit.Must(t, store.Create(t.Context(), global, artifacts("global", 100)))
 	for _, owner := range []idp.Owner{{Name: "closed", ID: 1}, {Name: "open", ID: 2}, {Name: "empty", ID: 3}} {
 		wantNothing(t, store, owner)
 		wantErrorWith(t, store.Create(t.Context(), owner, artifacts("ours", 100)), "another account")
@@ -418,7 +418,7 @@ func TestAnotherAccountsBucketIsNeverUsed(t *testing.T) {
 	if got := download(t, theirs, "empty3"); len(got) != 0 {
 		t.Errorf("the other account received %q", got)
 	}
-	must(t, store.Create(t.Context(), idp.Owner{Name: "own", ID: 4}, artifacts("ours", 100)))
+	testkit.Must(t, store.Create(t.Context(), idp.Owner{Name: "own", ID: 4}, artifacts("ours", 100)))
 }
 
 func TestReadOnlyAccount(t *testing.T) {
@@ -430,8 +430,8 @@ func TestReadOnlyAccount(t *testing.T) {
 	store := open(t, server.AddAccount(config, "reader"))
 	policy := fmt.Sprintf(`{"Statement":[{"Effect":"Allow","Principal":["reader"],"Action":["s3:ListBucket","s3:GetObject"],"Resource":["arn:aws:s3:::%s","arn:aws:s3:::%[1]s/*"]}]}`, config.Bucket)
 	_, err := testservers.S3Client(config).PutBucketPolicy(t.Context(), &sdk.PutBucketPolicyInput{Bucket: &config.Bucket, Policy: &policy})
-	must(t, err)
-	must(t, store.Ping(t.Context()))
+	testkit.Must(t, err)
+	testkit.Must(t, store.Ping(t.Context()))
 	if got := all(t, store); !slices.Equal(got, []string{"a=<a/>"}) {
 		t.Errorf("got %q", got)
 	}

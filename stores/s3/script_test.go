@@ -28,8 +28,8 @@ func site(t *testing.T, config stores.Config, location string) *samlark.Samlark 
 	opened, err := samlark.Open(t.Context(), testkit.Write(t, filepath.Join(dir, "samlark.yaml"), fmt.Sprintf(
 		"stores: {awss3: {bucket: %q, endpoint: %q, region: %q, accessKey: %q, secretKey: %q}}",
 		config.Bucket, config.Endpoint, config.Region, config.AccessKey, config.SecretKey)))
-	must(t, err)
-	t.Cleanup(func() { must(t, opened.Close()) })
+	testkit.Must(t, err)
+	t.Cleanup(func() { testkit.Must(t, opened.Close()) })
 	return opened
 }
 
@@ -60,7 +60,7 @@ func TestScriptOfTheManual(t *testing.T) {
 	upload(t, config, config.Bucket, object{key: fmt.Sprintf("entities/%x.xml", sha1.Sum([]byte("urn:a"))), body: samltest.SP("urn:a", "https://sp.example.org/acs")})
 	site := site(t, config, "hashed://")
 	_, err := site.Resolve(t.Context(), "urn:a")
-	must(t, err)
+	testkit.Must(t, err)
 	if _, err := site.Resolve(t.Context(), "urn:b"); !errors.Is(err, samlark.ErrNotFound) {
 		t.Errorf("got %v", err)
 	}

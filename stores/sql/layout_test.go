@@ -41,7 +41,7 @@ func wantError(t *testing.T, err error, text string) {
 
 func names(t *testing.T, store stores.Store) (all []string) {
 	t.Helper()
-	must(t, store.Each(t.Context(), func(document stores.Document) error {
+	testkit.Must(t, store.Each(t.Context(), func(document stores.Document) error {
 		all = append(all, document.Name)
 		return nil
 	}))
@@ -82,8 +82,8 @@ func TestDialects(t *testing.T) {
 
 func (s server) createsTable(t *testing.T) {
 	config := s.empty(t)
-	must(t, open(t, config).Put(t.Context(), sp("a")))
-	must(t, open(t, config).Put(t.Context(), sp("b")))
+	testkit.Must(t, open(t, config).Put(t.Context(), sp("a")))
+	testkit.Must(t, open(t, config).Put(t.Context(), sp("b")))
 	c := s.client(t, config)
 	want(t, "value", c.value("SELECT value FROM Saml_Metadata_Document WHERE name = 'a'"), string(sp("a").Value))
 	want(t, "indexes on name", c.value(map[string]string{
@@ -106,9 +106,9 @@ func (s server) spellings(t *testing.T) {
 		config := s.empty(t)
 		config.Table = c.configured
 		table := create(config, c.table)
-		must(t, open(t, config).Put(t.Context(), sp("a")))
+		testkit.Must(t, open(t, config).Put(t.Context(), sp("a")))
 		want(t, c.table, s.client(t, config).value("SELECT entity_id FROM "+table), "urn:sp:a")
-		must(t, resolve(t, config, "urn:sp:a"))
+		testkit.Must(t, resolve(t, config, "urn:sp:a"))
 	}
 
 	config := s.empty(t)
@@ -117,8 +117,8 @@ func (s server) spellings(t *testing.T) {
 	wantError(t, open(t, config).Put(t.Context(), sp("a")), "choose one with the store's table key")
 	wantError(t, resolve(t, config, "urn:sp:a"), "choose one with stores.jdbc.table")
 	config.Table = "saml_metadata_document"
-	must(t, open(t, config).Put(t.Context(), sp("a")))
-	must(t, resolve(t, config, "urn:sp:a"))
+	testkit.Must(t, open(t, config).Put(t.Context(), sp("a")))
+	testkit.Must(t, resolve(t, config, "urn:sp:a"))
 }
 
 func (s server) pages(t *testing.T) {
@@ -139,18 +139,18 @@ func (s server) namesakes(t *testing.T) {
 		document.Name = "twin"
 		s.fill(t, config, document)
 	}
-	must(t, errors.Join(resolve(t, config, "urn:sp:a"), resolve(t, config, "urn:sp:b")))
+	testkit.Must(t, errors.Join(resolve(t, config, "urn:sp:a"), resolve(t, config, "urn:sp:b")))
 	store := open(t, config)
 	wantError(t, store.Put(t.Context(), sp("twin")), `3 rows are named "twin"`)
-	must(t, store.Remove(t.Context(), "twin"))
+	testkit.Must(t, store.Remove(t.Context(), "twin"))
 	want(t, "rows left", len(names(t, store)), 0)
 }
 
 func (s server) lateGlobal(t *testing.T) {
 	config := s.empty(t)
 	store := open(t, config).IdP()
-	must(t, store.Create(t.Context(), idp.Owner{}, keys("lost")))
-	must(t, store.Create(t.Context(), idp.Owner{Name: "Wiki", ID: 7}, keys("wiki")))
+	testkit.Must(t, store.Create(t.Context(), idp.Owner{}, keys("lost")))
+	testkit.Must(t, store.Create(t.Context(), idp.Owner{Name: "Wiki", ID: 7}, keys("wiki")))
 	s.client(t, config).exec("DELETE FROM Saml_IdPMetadata_Document WHERE applies_To = 'CAS'")
 	s.client(t, config).exec("UPDATE Saml_IdPMetadata_Document SET id = 1")
 	if s.dialect == "postgresql" {
@@ -158,10 +158,10 @@ func (s server) lateGlobal(t *testing.T) {
 	}
 	if s.dialect != "sqlite" {
 		manager, err := idp.NewManager(store, idp.Settings{EntityID: "urn:idp", BaseURL: "https://sso.example.org", KeySize: 2048}, idp.Options{Plain: true})
-		must(t, err)
+		testkit.Must(t, err)
 		wantError(t, manager.Ensure(t.Context()), "CAS takes the first")
 	}
-	must(t, store.Create(t.Context(), idp.Owner{}, keys("global")))
+	testkit.Must(t, store.Create(t.Context(), idp.Owner{}, keys("global")))
 	want(t, "CAS reads", s.readAsCAS(t, config, idp.Owner{}), "<global/>")
 }
 
@@ -172,7 +172,7 @@ func (s server) blankOwner(t *testing.T) {
 	c.exec("UPDATE Saml_IdPMetadata_Document SET applies_To = NULL")
 	store := open(t, config).IdP()
 	want(t, "Create says that it exists", errors.Is(store.Create(t.Context(), idp.Owner{}, keys("other")), idp.ErrExists), true)
-	must(t, store.Replace(t.Context(), idp.Owner{}, keys("old"), keys("next")))
+	testkit.Must(t, store.Replace(t.Context(), idp.Owner{}, keys("old"), keys("next")))
 	want(t, "the row", c.value("SELECT metadata FROM Saml_IdPMetadata_Document WHERE applies_To IS NULL"), "<next/>")
 }
 
@@ -192,7 +192,7 @@ func (s server) readOnlyAccount(t *testing.T) {
 
 	store := open(t, config)
 	want(t, "names", fmt.Sprint(names(t, store)), "[a]")
-	must(t, resolve(t, config, "urn:sp:a"))
+	testkit.Must(t, resolve(t, config, "urn:sp:a"))
 	wantError(t, store.Put(t.Context(), sp("b")), "denied")
 	// A table that the account may not read must not pass for an empty one.
 	_, err := store.IdP().Load(t.Context(), idp.Owner{})
@@ -233,7 +233,7 @@ func (s server) createsDatabase(t *testing.T) {
 	// A misspelt name must not pass for an empty store, in which keys would be generated.
 	_, err := store.IdP().Load(t.Context(), idp.Owner{})
 	wantError(t, err, "not yet")
-	must(t, store.Put(t.Context(), sp("a")))
+	testkit.Must(t, store.Put(t.Context(), sp("a")))
 
 	address, _ := url.Parse(config.URL)
 	password, _ := address.User.Password()
@@ -247,17 +247,17 @@ func (s server) checksCertificate(t *testing.T) {
 		wantError(t, open(t, withURL(config, func(u *url.URL) { u.RawQuery = "sslmode=" + mode })).Ping(t.Context()), "certificate")
 	}
 	config.CAFile = s.caFile
-	must(t, open(t, config).Ping(t.Context()))
+	testkit.Must(t, open(t, config).Ping(t.Context()))
 	config.CAFile = testkit.Write(t, filepath.Join(t.TempDir(), "other.pem"), samltest.NewSigner(t).CertPEM)
 	wantError(t, open(t, config).Ping(t.Context()), "certificate")
 }
 
 func (s server) restart(t *testing.T) {
 	store := open(t, s.empty(t))
-	must(t, store.Ping(t.Context()))
+	testkit.Must(t, store.Ping(t.Context()))
 	s.stop()
 	s.start()
-	must(t, store.Put(t.Context(), sp("a")))
+	testkit.Must(t, store.Put(t.Context(), sp("a")))
 }
 
 func (s server) largeObjects(t *testing.T) {
@@ -270,12 +270,12 @@ func (s server) largeObjects(t *testing.T) {
 		c.exec(insert, 1, "a", []byte(signer.Sign(t, string(sp("a").Value))), []byte(signer.CertPEM))
 		c.exec(insert, 2, "unsigned", sp("unsigned").Value, []byte(signer.CertPEM))
 		c.exec("INSERT INTO saml_metadata_document VALUES (3, 'dangling', 4000000000, NULL)")
-		must(t, resolve(t, config, "urn:sp:a"))
+		testkit.Must(t, resolve(t, config, "urn:sp:a"))
 		wantError(t, resolve(t, config, "urn:sp:unsigned"), "sign")
 
 		store, objects := open(t, config), c.value("SELECT COUNT(*) FROM pg_largeobject_metadata")
-		must(t, store.Put(t.Context(), sp("b")))
-		must(t, store.Put(t.Context(), sp("a")))
+		testkit.Must(t, store.Put(t.Context(), sp("b")))
+		testkit.Must(t, store.Put(t.Context(), sp("a")))
 		for _, name := range []string{"a", "b"} {
 			want(t, columnType, c.value("SELECT lo_get(value::oid), signature IS NULL FROM saml_metadata_document WHERE name = $1", name), string(sp(name).Value)+" true")
 		}
@@ -288,11 +288,11 @@ func (s server) largeObjects(t *testing.T) {
 	c.exec("UPDATE saml_idpmetadata_document SET signing_key = lo_from_bytea(0, signing_key::bytea)")
 	c.exec("INSERT INTO saml_idpmetadata_document (id, applies_to, signing_key) SELECT 2, 'Copy-1', signing_key FROM saml_idpmetadata_document")
 	store := open(t, config)
-	must(t, store.IdP().Replace(t.Context(), idp.Owner{}, keys("old"), keys("next")))
+	testkit.Must(t, store.IdP().Replace(t.Context(), idp.Owner{}, keys("old"), keys("next")))
 	want(t, "the keys", c.value("SELECT lo_get(signing_key::oid), metadata FROM saml_idpmetadata_document ORDER BY id"),
 		keys("next").SigningKey+" <next/> "+keys("old").SigningKey+" ")
 	result, err := store.Query(t.Context(), "SELECT ?::text AS k", []any{c.value("SELECT MAX(signing_key) FROM saml_idpmetadata_document")}, []string{"k"})
-	must(t, err)
+	testkit.Must(t, err)
 	want[any](t, "a key by its OID", result.Rows[0][0], stores.Withheld)
 }
 
@@ -300,13 +300,13 @@ func (s server) largeObjects(t *testing.T) {
 func (s server) globalStaysFirst(t *testing.T) {
 	config := s.empty(t)
 	store, c := open(t, config).IdP(), s.client(t, config)
-	must(t, store.Create(t.Context(), idp.Owner{}, keys("v0")))
+	testkit.Must(t, store.Create(t.Context(), idp.Owner{}, keys("v0")))
 	for n := range 12 {
 		next := keys(fmt.Sprint("v", n+1))
-		must(t, store.Replace(t.Context(), idp.Owner{}, keys(fmt.Sprint("v", n)), next))
+		testkit.Must(t, store.Replace(t.Context(), idp.Owner{}, keys(fmt.Sprint("v", n)), next))
 		want(t, "after Replace CAS reads", s.readAsCAS(t, config, idp.Owner{}), next.Metadata)
 		c.exec("VACUUM saml_idpmetadata_document")
-		must(t, store.Create(t.Context(), idp.Owner{Name: "App", ID: int64(n)}, keys(strings.Repeat("app", 40*n))))
+		testkit.Must(t, store.Create(t.Context(), idp.Owner{Name: "App", ID: int64(n)}, keys(strings.Repeat("app", 40*n))))
 		want(t, "after Create CAS reads", s.readAsCAS(t, config, idp.Owner{}), next.Metadata)
 	}
 }
@@ -328,15 +328,15 @@ func TestDefaultSQLite(t *testing.T) {
 	if _, err := os.Stat(folder); err == nil {
 		t.Error("reading made the folder")
 	}
-	must(t, store.Put(t.Context(), sp("a")))
+	testkit.Must(t, store.Put(t.Context(), sp("a")))
 	info, err := os.Stat(filepath.Join(folder, "samlark.db"))
-	must(t, err)
+	testkit.Must(t, err)
 	if runtime.GOOS != "windows" {
 		want(t, "mode", info.Mode().Perm(), 0o600)
 	}
 	for _, location := range []string{"sqlite:samlark.db", "jdbc:sqlite:./samlark.db", "sqlite://" + filepath.ToSlash(folder) + "/samlark.db"} {
 		want(t, location, fmt.Sprint(names(t, open(t, stores.Config{URL: location, BaseDir: folder}))), "[a]")
 	}
-	must(t, os.Remove(filepath.Join(folder, "samlark.db")))
+	testkit.Must(t, os.Remove(filepath.Join(folder, "samlark.db")))
 	wantError(t, store.Ping(t.Context()), "samlark.db")
 }

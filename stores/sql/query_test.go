@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/samlark/samlark/engine/idp"
+	"github.com/samlark/samlark/internal/testkit"
 	"github.com/samlark/samlark/stores"
 )
 
@@ -18,8 +19,8 @@ func (s server) queries(t *testing.T) {
 	c.exec("INSERT INTO partners VALUES (1, '7', 0.5, NULL), (2, 'it''s; ?', 1, '-----BEGIN PRIVATE KEY-----')")
 	config.IdPTable = "our_keys"
 	store := open(t, config)
-	must(t, store.IdP().Create(t.Context(), idp.Owner{}, keys("global")))
-	must(t, store.IdP().PutAside(t.Context(), idp.Owner{}, "next", keys("next")))
+	testkit.Must(t, store.IdP().Create(t.Context(), idp.Owner{}, keys("global")))
+	testkit.Must(t, store.IdP().PutAside(t.Context(), idp.Owner{}, "next", keys("next")))
 
 	type query struct {
 		text   string
@@ -51,7 +52,7 @@ func (s server) queries(t *testing.T) {
 	}
 
 	tables, err := store.Tables(t.Context())
-	must(t, err)
+	testkit.Must(t, err)
 	want(t, "tables", fmt.Sprint(tables), "[partners]")
 	for text, cause := range map[string]string{
 		"SELECT ? FROM partners":            "1 placeholders (?) and 0 parameters",

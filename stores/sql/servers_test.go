@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/samlark/samlark/internal/testkit"
 	"github.com/samlark/samlark/internal/testservers"
 	"github.com/samlark/samlark/stores"
 	sqlstore "github.com/samlark/samlark/stores/sql"
@@ -27,18 +28,11 @@ type server struct {
 
 var serial atomic.Int64
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func open(t testing.TB, config stores.Config) *sqlstore.Store {
 	t.Helper()
 	store, err := sqlstore.Open(config)
-	must(t, err)
-	t.Cleanup(func() { must(t, store.Close()) })
+	testkit.Must(t, err)
+	t.Cleanup(func() { testkit.Must(t, store.Close()) })
 	return store
 }
 
@@ -49,7 +43,7 @@ type client struct {
 
 func connect(t testing.TB, driver, source string) client {
 	db, err := sql.Open(driver, source)
-	must(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(func() { _ = db.Close() })
 	return client{t, db}
 }
@@ -57,28 +51,28 @@ func connect(t testing.TB, driver, source string) client {
 func (c client) exec(statement string, params ...any) {
 	c.t.Helper()
 	_, err := c.db.Exec(statement, params...)
-	must(c.t, err)
+	testkit.Must(c.t, err)
 }
 
 // values returns every value of every row.
 func (c client) values(statement string, params ...any) (all []string) {
 	c.t.Helper()
 	rows, err := c.db.Query(statement, params...)
-	must(c.t, err)
+	testkit.Must(c.t, err)
 	defer rows.Close()
 	columns, err := rows.Columns()
-	must(c.t, err)
+	testkit.Must(c.t, err)
 	for rows.Next() {
 		cells := make([]any, len(columns))
 		for i := range cells {
 			cells[i] = new(sql.NullString)
 		}
-		must(c.t, rows.Scan(cells...))
+		testkit.Must(c.t, rows.Scan(cells...))
 		for _, cell := range cells {
 			all = append(all, cell.(*sql.NullString).String)
 		}
 	}
-	must(c.t, rows.Err())
+	testkit.Must(c.t, rows.Err())
 	return all
 }
 
@@ -127,11 +121,11 @@ func mysqlOn(running *testservers.Server) server {
 // An SQLite store is down when its volume is gone.
 func sqliteServer(t testing.TB) server {
 	volume := filepath.Join(t.TempDir(), "volume")
-	must(t, os.Mkdir(volume, 0o700))
+	testkit.Must(t, os.Mkdir(volume, 0o700))
 	return server{
 		dialect: "sqlite",
-		stop:    func() { must(t, os.Rename(volume, volume+".away")) },
-		start:   func() { must(t, os.Rename(volume+".away", volume)) },
+		stop:    func() { testkit.Must(t, os.Rename(volume, volume+".away")) },
+		start:   func() { testkit.Must(t, os.Rename(volume+".away", volume)) },
 		client: func(t testing.TB, config stores.Config) client {
 			return connect(t, "sqlite", fmt.Sprintf("%s?_pragma=busy_timeout(%d)", strings.TrimPrefix(config.URL, "sqlite:"), time.Minute.Milliseconds()))
 		},

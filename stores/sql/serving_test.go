@@ -11,6 +11,7 @@ import (
 	"github.com/samlark/samlark"
 	"github.com/samlark/samlark/internal/samltest"
 	"github.com/samlark/samlark/internal/storetest"
+	"github.com/samlark/samlark/internal/testkit"
 	"github.com/samlark/samlark/internal/testservers"
 	"github.com/samlark/samlark/stores"
 )
@@ -18,7 +19,7 @@ import (
 func openSite(t testing.TB, configPath string) *samlark.Samlark {
 	t.Helper()
 	site, err := samlark.Open(t.Context(), configPath)
-	must(t, err)
+	testkit.Must(t, err)
 	return site
 }
 
@@ -48,7 +49,7 @@ func TestCachedLookupsNeverTouchTheStore(t *testing.T) {
 	defer site.Close()
 	lookUp := func(n int) {
 		_, err := site.Resolve(t.Context(), fmt.Sprint("urn:sp:", n%documents))
-		must(t, err)
+		testkit.Must(t, err)
 	}
 
 	before := statements()
@@ -61,7 +62,7 @@ func TestCachedLookupsNeverTouchTheStore(t *testing.T) {
 		lookUp(n)
 	}
 	want(t, "statements of cached lookups", statements()-before-load, 0)
-	must(t, site.Invalidate(t.Context()))
+	testkit.Must(t, site.Invalidate(t.Context()))
 	lookUp(0)
 	want(t, "a refresh asks the store", statements() > before+load, true)
 }
@@ -110,27 +111,27 @@ func benchmark(b *testing.B, s server, certificate string, document func(n, vers
 	const last = benchDocuments - 1
 	lookUp := func(b *testing.B, site *samlark.Samlark, n int) []byte {
 		entity, err := site.Resolve(b.Context(), benchEntityID(n))
-		must(b, err)
+		testkit.Must(b, err)
 		return entity.XML
 	}
 
 	b.Run("plain SELECT", func(b *testing.B) {
 		for b.Loop() {
 			rows, err := c.db.Query("SELECT id, name, value, signature FROM saml_metadata_document ORDER BY 1")
-			must(b, err)
+			testkit.Must(b, err)
 			for rows.Next() {
-				must(b, rows.Scan(new(int64), new(string), new(string), new(sql.NullString)))
+				testkit.Must(b, rows.Scan(new(int64), new(string), new(string), new(sql.NullString)))
 			}
-			must(b, rows.Err())
+			testkit.Must(b, rows.Err())
 		}
 	})
 	b.Run("cold load", func(b *testing.B) {
 		for b.Loop() {
 			site := openSite(b, configPath)
 			lookUp(b, site, last)
-			must(b, site.Close())
+			testkit.Must(b, site.Close())
 			b.StopTimer()
-			must(b, os.RemoveAll(filepath.Join(filepath.Dir(configPath), "data")))
+			testkit.Must(b, os.RemoveAll(filepath.Join(filepath.Dir(configPath), "data")))
 			b.StartTimer()
 		}
 	})
@@ -145,7 +146,7 @@ func benchmark(b *testing.B, s server, certificate string, document func(n, vers
 			version++
 			c.exec("UPDATE saml_metadata_document SET value = $1 WHERE id = $2", document(last, version), last)
 			b.StartTimer()
-			must(b, site.Invalidate(b.Context()))
+			testkit.Must(b, site.Invalidate(b.Context()))
 			if !strings.Contains(string(lookUp(b, site, last)), fmt.Sprintf(`/acs/v%d"`, version)) {
 				b.Fatal("the change is not served")
 			}

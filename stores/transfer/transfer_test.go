@@ -9,26 +9,20 @@ import (
 	"testing"
 
 	"github.com/samlark/samlark/engine/idp"
+	"github.com/samlark/samlark/internal/testkit"
 	"github.com/samlark/samlark/stores"
 	"github.com/samlark/samlark/stores/file"
 	"github.com/samlark/samlark/stores/sql"
 	"github.com/samlark/samlark/stores/transfer"
 )
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func sqlite(t *testing.T, documents ...string) transfer.Side {
 	store, err := sql.Open(stores.Config{Name: "jdbc", DataDir: t.TempDir()})
-	must(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(func() { _ = store.Close() })
 	for _, document := range documents {
 		name, value, _ := strings.Cut(document, "=")
-		must(t, store.Put(t.Context(), stores.Document{Name: name, Value: []byte(value), Signature: "certificate of " + value}))
+		testkit.Must(t, store.Put(t.Context(), stores.Document{Name: name, Value: []byte(value), Signature: "certificate of " + value}))
 	}
 	return transfer.Side{Documents: store, IdP: store.IdP()}
 }
@@ -56,7 +50,7 @@ func wantCopy(t *testing.T, from, to transfer.Side, opts transfer.Options, want 
 
 func contents(t *testing.T, side transfer.Side) string {
 	var all []string
-	must(t, side.Documents.Each(t.Context(), func(document stores.Document) error {
+	testkit.Must(t, side.Documents.Each(t.Context(), func(document stores.Document) error {
 		if document.Signature != "certificate of "+string(document.Value) {
 			t.Errorf("%s has the certificate %q", document.Name, document.Signature)
 		}
@@ -144,7 +138,7 @@ func TestFaults(t *testing.T) {
 
 func TestIdP(t *testing.T) {
 	crypto, err := idp.NewCryptoKeys("")
-	must(t, err)
+	testkit.Must(t, err)
 	converting := func(crypto idp.Crypto) transfer.Options {
 		return transfer.Options{Convert: func(a idp.Artifacts, fromPlain, toPlain bool) (idp.Artifacts, error) {
 			return idp.Convert(a, crypto, fromPlain, toPlain)
@@ -153,21 +147,21 @@ func TestIdP(t *testing.T) {
 	manager := func(side transfer.Side) *idp.Manager {
 		settings := idp.Settings{EntityID: "https://sso.example.org/idp", BaseURL: "https://sso.example.org/cas", Scope: "example.org", KeySize: 2048, Crypto: crypto}
 		m, err := idp.NewManager(side.IdP, settings, idp.Options{Plain: side.Documents == nil})
-		must(t, err)
+		testkit.Must(t, err)
 		return m
 	}
 	load := func(side transfer.Side, owner idp.Owner) idp.Artifacts {
 		artifacts, err := side.IdP.Load(t.Context(), owner)
-		must(t, err)
+		testkit.Must(t, err)
 		return artifacts
 	}
 	global, wiki, opts := idp.Owner{}, idp.Owner{Name: "A wiki", ID: 7}, converting(crypto)
 	source := files(t)
-	must(t, manager(source).Ensure(t.Context()))
+	testkit.Must(t, manager(source).Ensure(t.Context()))
 	_, err = manager(source).Generate(t.Context(), wiki, false)
-	must(t, err)
+	testkit.Must(t, err)
 	_, err = manager(source).Rotate(t.Context(), global, idp.Prepare)
-	must(t, err)
+	testkit.Must(t, err)
 	const everything = "CAS %[1]s, CAS/pending %[1]s, A wiki-7 %[1]s"
 
 	t.Run("is sealed on the way in and opened on the way out", func(t *testing.T) {
@@ -185,7 +179,7 @@ func TestIdP(t *testing.T) {
 		}
 		// The rollover goes on in the new store.
 		_, err := manager(sealed).Rotate(t.Context(), global, idp.Switch)
-		must(t, err)
+		testkit.Must(t, err)
 	})
 
 	t.Run("needs the crypto keys", func(t *testing.T) {
@@ -194,7 +188,7 @@ func TestIdP(t *testing.T) {
 
 	t.Run("replaces other keys only by force, with a backup", func(t *testing.T) {
 		to := sqlite(t)
-		must(t, manager(to).Ensure(t.Context()))
+		testkit.Must(t, manager(to).Ensure(t.Context()))
 		old, forced := load(to, global), opts
 		wantCopy(t, source, to, opts, "CAS differs, A wiki-7 copied", transfer.ErrIncomplete)
 		if load(to, global) != old {
@@ -207,7 +201,7 @@ func TestIdP(t *testing.T) {
 			t.Fatalf("got the backups %v, %v", backups, err)
 		}
 		_, err = manager(to).Restore(t.Context(), global, backups[0].Name, true)
-		must(t, err)
+		testkit.Must(t, err)
 		if load(to, global).SigningCertificate != old.SigningCertificate {
 			t.Error("the backup is not of the old keys")
 		}
