@@ -44,6 +44,9 @@ type Config struct {
 	Environments []string   `yaml:"environments"`
 	Registries   []Registry `yaml:"registries"`
 
+	History History `yaml:"history"`
+	Changes Changes `yaml:"changes"`
+
 	lines   map[string]int
 	secrets secrets
 }
@@ -153,6 +156,7 @@ func defaults() *Config {
 		Stores:     map[string]stores.Config{},
 		IdP:        IdP{Store: fileStore},
 		MDQ:        MDQ{Validity: week, CacheDuration: time.Hour},
+		History:    History{Keep: 400 * 24 * time.Hour},
 		lines:      map[string]int{},
 	}
 }

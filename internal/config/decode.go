@@ -269,6 +269,9 @@ func (l *loader) decodeScalar(node *yaml.Node, target reflect.Value, key string)
 	case Size:
 		value, ok = parseSize(text)
 		want = "a size such as 256MiB or 1GB"
+	case Share:
+		value, ok = parseShare(text)
+		want = "a share above 0% and up to 100%, such as 30%"
 	case bool:
 		value, ok = parseBool(text)
 		want = "true or false"

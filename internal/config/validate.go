@@ -40,6 +40,7 @@ func (l *loader) validate() {
 		l.checkStore(l.Stores[name])
 	}
 	l.checkRegistries()
+	l.checkHistory()
 	l.checkIdP()
 	l.checkMDQ()
 	l.checkCluster()

@@ -5,16 +5,25 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"testing"
 	"time"
 )
 
-// Root returns the module's folder.
-func Root() string {
-	_, file, _, _ := runtime.Caller(0)
-	return filepath.Join(filepath.Dir(file), "..", "..", "..")
+// root is found before any test can change the folder. The source's own path is not known under -trimpath.
+var root = moduleAbove()
+
+func moduleAbove() string {
+	dir, _ := os.Getwd()
+	for {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil || dir == filepath.Dir(dir) {
+			return dir
+		}
+		dir = filepath.Dir(dir)
+	}
 }
+
+// Root returns the module's folder.
+func Root() string { return root }
 
 // Shared returns a path in the folder of outside samples beside the checkout,
 // and skips the test where it is absent.
