@@ -9,7 +9,20 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	"github.com/samlark/samlark/engine/metadata"
 )
+
+// MDQSigner returns what signs MDQ answers and published files, and its certificate.
+// It makes the pair if the config names none. The signer works until the app is closed.
+func (a *App) MDQSigner() (*metadata.Signer, *x509.Certificate, error) {
+	key, certificate, err := a.mdqKey()
+	if err != nil {
+		return nil, nil, err
+	}
+	signer, err := metadata.NewSigner(key, certificate)
+	return signer, certificate, err
+}
 
 // MDQCertificate returns the PEM of the certificate that clients are to trust,
 // without reading its key. With generate, it makes the pair if a server would.

@@ -7,7 +7,6 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/samlark/samlark/engine/metadata"
 	"github.com/samlark/samlark/internal/base/atomicfile"
 	"github.com/samlark/samlark/internal/base/buildinfo"
 	"github.com/samlark/samlark/server"
@@ -21,11 +20,7 @@ func (a *App) Server() (*server.Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	key, certificate, err := a.mdqKey()
-	if err != nil {
-		return nil, err
-	}
-	signer, err := metadata.NewSigner(key, certificate)
+	signer, certificate, err := a.MDQSigner()
 	if err != nil {
 		return nil, err
 	}
