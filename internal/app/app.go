@@ -21,6 +21,7 @@ import (
 	"github.com/samlark/samlark/internal/base/redact"
 	"github.com/samlark/samlark/internal/cluster"
 	"github.com/samlark/samlark/internal/config"
+	"github.com/samlark/samlark/internal/history"
 	"github.com/samlark/samlark/internal/registries"
 	"github.com/samlark/samlark/scripts"
 	"github.com/samlark/samlark/stores/catalog"
@@ -55,6 +56,8 @@ type App struct {
 	Engine *engine.Engine
 	// Registries list the services beside the folder's.
 	Registries *registries.Set
+	// HistoryDB has the tables of what cannot be rebuilt. Its first use creates them.
+	HistoryDB *history.DB
 	// API is all that scripts can call.
 	API script.API
 	// IdP opens the identity provider's own artifacts on first use.
@@ -91,6 +94,7 @@ func Open(cfg *config.Config, opts Options) (_ *App, err error) {
 	}
 	a.Stores = catalog.New(storeConfigs)
 	a.OnClose(a.Stores.Close)
+	a.HistoryDB = a.openHistoryDB()
 	if a.HTTP, err = a.openHTTP(dataDir, opts); err != nil {
 		return nil, err
 	}
