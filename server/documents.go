@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 
 	"github.com/labstack/echo/v4"
 
@@ -26,6 +27,11 @@ type Documents interface {
 	Remove(ctx context.Context, store, name string) error
 	// Copy gives one store the SP documents of another. There is a report, also with an error.
 	Copy(ctx context.Context, from, to string, dryRun, force bool) (CopyReport, error)
+}
+
+// A DocumentPreviewer is a [Documents] that can say what a Put would do, without doing it.
+type DocumentPreviewer interface {
+	Preview(ctx context.Context, store string, document Document) (Stored, error)
 }
 
 func (s *Server) routeDocuments(admin *echo.Group) {
@@ -51,7 +57,10 @@ func (s *Server) routeDocuments(admin *echo.Group) {
 
 func (s *Server) putDocument(c echo.Context) error {
 	store, name := param(c, "store"), param(c, "name")
-	document, err := readDocument(c, name)
+	document, dryRun, err := readPut(c, name)
+	if err == nil && dryRun {
+		return s.previewDocument(c, store, document)
+	}
 	var stored Stored
 	if err == nil {
 		stored, err = s.opts.Documents.Put(unbroken(c), store, document)
@@ -68,6 +77,30 @@ func (s *Server) putDocument(c echo.Context) error {
 	return s.announced(c, unheard, status, stored)
 }
 
+func (s *Server) previewDocument(c echo.Context, store string, document Document) error {
+	previewer, ok := s.opts.Documents.(DocumentPreviewer)
+	if !ok {
+		return badRequest("this server cannot make a dry run")
+	}
+	stored, err := previewer.Preview(c.Request().Context(), store, document)
+	if err != nil {
+		return err
+	}
+	return c.JSON(http.StatusOK, stored)
+}
+
+func readPut(c echo.Context, name string) (document Document, dryRun bool, err error) {
+	// A certificate that was passed over would leave the document unchecked, and a misspelt dryRun would store it.
+	query, err := url.ParseQuery(c.QueryString())
+	if values := query["dryRun"]; err != nil || len(query) > 1 || (len(query) == 1 && (len(values) != 1 || values[0] == "")) {
+		return Document{}, false, badRequest("this route takes no parameters but dryRun, with a value: send certificate and url in a JSON body")
+	}
+	if dryRun, err = flag(c, "dryRun", false); err == nil {
+		document, err = readDocument(c, name)
+	}
+	return document, dryRun, err
+}
+
 // readDocument takes XML or JSON. It goes by the content, because curl labels every body a form.
 func readDocument(c echo.Context, name string) (Document, error) {
 	tooLarge := echo.NewHTTPError(http.StatusRequestEntityTooLarge,
@@ -82,9 +115,6 @@ func readDocument(c echo.Context, name string) (Document, error) {
 		return Document{}, badRequest("the body is cut short: " + err.Error())
 	case len(body) > maxDocumentBody:
 		return Document{}, tooLarge
-	case len(c.QueryParams()) > 0:
-		// A certificate that was passed over would leave the document unchecked.
-		return Document{}, badRequest("this route takes no parameters: send certificate and url in a JSON body")
 	case !bytes.HasPrefix(object, []byte("{")):
 		return Document{Name: name, Value: string(body)}, nil
 	}

@@ -3,6 +3,8 @@ package domain
 import (
 	"errors"
 	"time"
+
+	"github.com/samlark/samlark/internal/review/diff"
 )
 
 // ErrRefused marks a request that would fail again as it stands.
@@ -38,6 +40,10 @@ type DocumentSummary struct {
 type Stored struct {
 	DocumentSummary
 	Replaced bool `json:"replaced"`
+	// DryRun is set if nothing was stored, and the rest says what would have happened.
+	DryRun bool `json:"dryRun,omitempty"`
+	// Changes are against the document of the same name. Without a readable one, every entity is added.
+	Changes *diff.Report `json:"changes,omitempty"`
 }
 
 // A CopyReport is sent as JSON.

@@ -1,9 +1,7 @@
 package manage
 
 import (
-	"context"
 	"fmt"
-	"io"
 	"time"
 
 	"github.com/samlark/samlark/engine/metadata"
@@ -13,11 +11,7 @@ import (
 const maxFaultsShown = 20
 
 // faultsOf returns warnings about a document's schema faults. They refuse nothing, since a lookup serves such a document.
-func faultsOf(ctx context.Context, xml io.Reader) (warnings []string, err error) {
-	doc, err := metadata.Parse(ctx, xml, metadata.Options{Validate: true})
-	if err != nil {
-		return nil, err
-	}
+func faultsOf(doc *metadata.Document) (warnings []string, err error) {
 	shown := doc.Faults[:min(len(doc.Faults), maxFaultsShown)]
 	for i, fault := range shown {
 		if doc.Aggregate && fault.EntityID != "" {

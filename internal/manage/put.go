@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -31,15 +32,28 @@ type Submission struct {
 	Origin  string
 	// Certificate is in any form that [metadata.ParseKeys] reads, or nil for no check.
 	Certificate []byte
+	// DryRun has all checked and compared, and nothing stored.
+	DryRun bool
 }
 
 // Put is Submit for the admin API.
 func (d *Documents) Put(ctx context.Context, storeName string, document domain.Document) (domain.Stored, error) {
+	return d.Submit(ctx, storeName, submissionOf(document))
+}
+
+// Preview is Put, and stores nothing.
+func (d *Documents) Preview(ctx context.Context, storeName string, document domain.Document) (domain.Stored, error) {
+	submission := submissionOf(document)
+	submission.DryRun = true
+	return d.Submit(ctx, storeName, submission)
+}
+
+func submissionOf(document domain.Document) Submission {
 	submission := Submission{Name: document.Name, URL: document.URL, Content: strings.NewReader(document.Value), Origin: document.Name}
 	if document.Certificate != "" {
 		submission.Certificate = []byte(document.Certificate)
 	}
-	return d.Submit(ctx, storeName, submission)
+	return submission
 }
 
 // Submit verifies a document, and only then creates or replaces it.
@@ -48,13 +62,67 @@ func (d *Documents) Submit(ctx context.Context, storeName string, s Submission) 
 	if err != nil {
 		return domain.Stored{}, err
 	}
+	verified, err := d.Verify(ctx, s)
+	if err != nil {
+		return domain.Stored{}, err
+	}
+	stored := domain.Stored{DocumentSummary: verified.Summary, DryRun: s.DryRun}
+	faults, err := faultsOf(verified.Parsed)
+	if err != nil {
+		return domain.Stored{}, err
+	}
+	expiries, err := expiriesOf(ctx, verified.Parsed)
+	if err != nil {
+		return domain.Stored{}, err
+	}
+	stored.Warnings = slices.Concat(stored.Warnings, expiries, faults)
+
+	if !s.DryRun {
+		if err := stores.Prepare(ctx, store); err != nil {
+			return domain.Stored{}, classify(err)
+		}
+	}
+	old, err := store.Get(ctx, s.Name)
+	if stored.Replaced = err == nil; stored.Replaced {
+		var losses []string
+		losses, err = replacing(ctx, old, verified.Parsed, s)
+		stored.Warnings = append(stored.Warnings, losses...)
+	}
+	// A store that cannot be read by name says best itself that it cannot be written.
+	if errors.Is(err, stores.ErrNotFound) || (errors.Is(err, errors.ErrUnsupported) && !s.DryRun) {
+		err = nil
+	}
+	if err == nil {
+		stored.Changes, err = changesFrom(ctx, old, verified.Parsed)
+	}
+	if err == nil && !s.DryRun {
+		err = store.Put(ctx, verified.Document)
+	}
+	if err != nil {
+		return domain.Stored{}, classify(err)
+	}
+	return stored, nil
+}
+
+// A Verified document is fit to store.
+type Verified struct {
+	Document stores.Document
+	Summary  domain.DocumentSummary
+	// Parsed has its entities in memory, and its schema faults.
+	Parsed *metadata.Document
+	// Unprotected is set if it came with neither TLS nor a checked signature.
+	Unprotected bool
+}
+
+// Verify reads a submission, and judges it as a lookup will. It touches no store.
+func (d *Documents) Verify(ctx context.Context, s Submission) (v Verified, err error) {
 	if err := stores.CheckName(s.Name); err != nil {
-		return domain.Stored{}, refused(err)
+		return Verified{}, refused(err)
 	}
 	document := stores.Document{Name: s.Name}
 	if s.Certificate != nil {
 		if document.Signature, err = metadata.PublicPEM(s.Certificate); err != nil {
-			return domain.Stored{}, refused(fmt.Errorf("the certificate cannot be read: %w", err))
+			return Verified{}, refused(fmt.Errorf("the certificate cannot be read: %w", err))
 		}
 	}
 	var unprotected bool
@@ -65,42 +133,20 @@ func (d *Documents) Submit(ctx context.Context, storeName string, s Submission) 
 		document.Value, err = readAll(s.Content, s.Origin)
 	}
 	if err != nil {
-		return domain.Stored{}, err
+		return Verified{}, err
 	}
 	if document.Value = wrapped.Decode(document.Value); redact.HasPrivateKey(document.Value) {
-		return domain.Stored{}, refused(fmt.Errorf("%s holds a private key, which has no place in metadata", s.Origin))
+		return Verified{}, refused(fmt.Errorf("%s holds a private key, which has no place in metadata", s.Origin))
 	}
-	summary, doc, err := d.check(ctx, document, s.Origin)
-	if err != nil {
-		return domain.Stored{}, refused(err)
+	v = Verified{Document: document, Unprotected: unprotected && document.Signature == ""}
+	if v.Summary, _, err = d.check(ctx, document, s.Origin); err != nil {
+		return Verified{}, refused(err)
 	}
-	faults, err := faultsOf(ctx, bytes.NewReader(document.Value))
-	if err != nil {
-		return domain.Stored{}, err
+	if v.Unprotected {
+		v.Summary.Warnings = append(v.Summary.Warnings, "it came with neither TLS nor a checked signature, and is trusted from now on: compare it with the partner's own copy")
 	}
-	stored := domain.Stored{DocumentSummary: summary}
-	stored.Warnings = append(stored.Warnings, faults...)
-	if unprotected && document.Signature == "" {
-		stored.Warnings = append(stored.Warnings, "it came with neither TLS nor a checked signature, and is trusted from now on: compare it with the partner's own copy")
-	}
-
-	if err := stores.Prepare(ctx, store); err != nil {
-		return domain.Stored{}, classify(err)
-	}
-	old, err := store.Get(ctx, s.Name)
-	if stored.Replaced = err == nil; stored.Replaced {
-		var losses []string
-		losses, err = replacing(ctx, old, doc, s)
-		stored.Warnings = append(stored.Warnings, losses...)
-	}
-	// A store that cannot be read by name says best itself that it cannot be written.
-	if err == nil || errors.Is(err, stores.ErrNotFound) || errors.Is(err, errors.ErrUnsupported) {
-		err = store.Put(ctx, document)
-	}
-	if err != nil {
-		return domain.Stored{}, classify(err)
-	}
-	return stored, nil
+	v.Parsed, err = metadata.Parse(ctx, bytes.NewReader(document.Value), metadata.Options{Validate: true})
+	return v, err
 }
 
 // replacing says what is lost with the old document.
