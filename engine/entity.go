@@ -18,6 +18,8 @@ type Entity struct {
 	ID string
 	// XML is shared, and must not be changed.
 	XML []byte
+	// Groups comes with the XML, and has the names of the groups around the entity in its document.
+	Groups []string
 	// Digest changes with the content, but not with ID, validUntil or cacheDuration.
 	Digest [32]byte
 	// ValidUntil and CacheDuration include what the entity inherits; zero means none.
@@ -83,7 +85,7 @@ func (l Located) readOnce(keepHot bool) (Entity, error) {
 	if keepHot {
 		forms.KeepHot(l.form, l.xml)
 	}
-	l.ID, l.XML = strings.Clone(l.ID), l.xml
+	l.ID, l.XML, l.Groups = strings.Clone(l.ID), l.xml, l.claim.Entry().Groups()
 	return l.Entity, nil
 }
 
@@ -134,6 +136,9 @@ func (m *member) findIn(v cache.View, entityID string, trace func(kind, text str
 					trace(step.Kind, step.Text)
 				}
 			}
+			if f.refusal = form.Refusal(); f.refusal != "" {
+				return true, nil
+			}
 			served, err = f.take(form, search.Now)
 		}
 		if errors.Is(err, metadata.ErrDamaged) {
@@ -143,6 +148,8 @@ func (m *member) findIn(v cache.View, entityID string, trace func(kind, text str
 		return served, err
 	})
 	switch {
+	case f.refusal != "":
+		return finding{refusal: f.refusal}
 	case f.found:
 		f.besideOwn = m.Pinned != "" && m.Pinned != entityID && v.Result.Names(m.Pinned)
 		return f

@@ -73,6 +73,8 @@ func (s *snapshot) checkPinned(m *member, h holding, add func(message, fix strin
 	switch {
 	case own.spoilt:
 		add(fmt.Sprintf("%s cannot be served: %v", entityID, own.err), "mend the script's transform function")
+	case own.refusal != "":
+		// Its partner is not meant to log in.
 	case own.found || own.err != nil || !errors.Is(s.entity(entityID, s).err, ErrNotFound):
 		// It is served, or the service's state says why not.
 	case res.Names(entityID):

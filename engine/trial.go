@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -40,6 +41,8 @@ type Outcome struct {
 	ByEntity bool
 	// Warnings name the documents and entities that were skipped.
 	Warnings []string
+	// Refusals has, by entityID, the reasons that transforms gave to refuse.
+	Refusals map[string]string
 }
 
 func (e *Engine) requestOf(t Trial) load.Request {
@@ -73,6 +76,17 @@ func (e *Engine) CallAlone(call *script.Call, s *script.Script, function string,
 		call.Logger = slog.New(printed{call.Trace})
 	}
 	return e.runner.CallAlone(call, s, function, more)
+}
+
+// Inspect runs a function that reads one entity and cannot edit it, such as lintEntity, with
+// the sandbox's grants beside the call's own. It gets the entity, a report, and the
+// config's properties with more laid over them.
+func (e *Engine) Inspect(call script.Call, s *script.Script, function string, entity Entity, report script.Handle, more map[string]any) error {
+	if call.Trace != nil {
+		call.Logger = slog.New(printed{call.Trace})
+	}
+	call.Logger = cmp.Or(call.Logger, e.log)
+	return e.runner.Inspect(&call, s, function, entity.XML, entity.Groups, report, more)
 }
 
 // printed makes steps of what a script writes with print or console.
@@ -113,7 +127,7 @@ func (e *Engine) Try(ctx context.Context, trial Trial) (Outcome, error) {
 	}
 	res, q := ran.Result, request.Query
 	res.Follow(nil, nil, e.now(), func(string, string) {})
-	outcome := Outcome{ByEntity: ran.ByEntity, Warnings: slices.Concat(ran.PassedOver, res.Summary().Warnings)}
+	outcome := Outcome{ByEntity: ran.ByEntity, Refusals: map[string]string{}, Warnings: slices.Concat(ran.PassedOver, res.Summary().Warnings)}
 
 	m := e.newMember(trial.Service)
 	var entityIDs []string
@@ -138,11 +152,15 @@ func (e *Engine) Try(ctx context.Context, trial Trial) (Outcome, error) {
 		if f.err != nil {
 			return outcome, f.err
 		}
-		if f.XML = f.xml; f.found {
+		if f.refusal != "" {
+			outcome.Refusals[entityID] = f.refusal
+		}
+		if f.found {
+			f.XML, f.Groups = f.xml, f.claim.Entry().Groups()
 			outcome.Entities = append(outcome.Entities, f.Entity)
 		}
 	}
-	if len(outcome.Entities) == 0 {
+	if len(outcome.Entities)+len(outcome.Refusals) == 0 {
 		return outcome, res.Doubt()
 	}
 	return outcome, nil

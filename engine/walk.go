@@ -41,6 +41,8 @@ type finding struct {
 	spoilt bool
 	// dropped is set if a transform left it out.
 	dropped bool
+	// refusal is why a transform refused it, which ends the search.
+	refusal string
 	// besideOwn is set if the service's documents have this entityID beside the one that it is pinned to.
 	besideOwn bool
 }
@@ -171,6 +173,10 @@ func (s *search) take(t turn, inOrder bool) (result finding, over bool) {
 		return s.refuse(t, refusal), true
 	}
 	switch f := s.asker.ask(t); {
+	case f.refusal != "":
+		result = s.refuse(t, errors.New("a transform refused it: "+f.refusal))
+		result.refusal = f.refusal
+		return result, true
 	case f.err != nil:
 		s.explain.addf("service", "%s failed: %v", Label(service), f.err)
 		s.failures, s.spoilt = append(s.failures, t.failed(f.err)), s.spoilt || f.spoilt

@@ -30,7 +30,7 @@ func lintCommand() *cobra.Command {
 		Use:   "lint [FILE_OR_URL...]",
 		Short: "Review metadata for schema faults, expiries, weak keys and bad endpoints",
 		Long: "Reviews the given documents, or with none, all that the services resolve. Exit code 1 means\n" +
-			"an error, or with --strict a warning.\n\nRules:\n" + strings.Join(listing, "\n"),
+			"an error, or with --strict a warning. Scripts that define lintEntity add rules of your own.\n\nRules:\n" + strings.Join(listing, "\n"),
 		Example: "  samlark lint --within 60d --strict\n  samlark lint partner.xml https://md.example.org/feed.xml --only weak-key,http-endpoint --all",
 	}
 	flags := cmd.Flags()
@@ -44,7 +44,7 @@ func lintCommand() *cobra.Command {
 	flags.BoolVar(&all, "all", false, fmt.Sprintf("show every finding, not the first %d of each rule", shownOfAKind))
 	flags.BoolVar(&asJSON, "json", false, "report every finding as JSON")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		opts := lint.Options{Ignore: ignore}
+		opts := lint.Options{Ignore: ignore, Only: only}
 		if opts.Now, err = parseAt(at); err != nil {
 			return err
 		}
@@ -54,29 +54,43 @@ func lintCommand() *cobra.Command {
 		if !withinOK || !feedOK {
 			return usageError("--within and --feed-within take a duration such as 30d or 12h")
 		}
-		if err := checkChoices("rule", slices.Concat(only, ignore), rules); err != nil {
+		if len(args) > 0 && service != "" {
+			return usageError("give documents or --service, not both")
+		}
+		a, err := openForLint(cmd, len(args) == 0)
+		if err != nil {
 			return err
 		}
-		// A source that was not read must not pass for one with nothing to report.
-		for _, rule := range rules {
-			if len(only) > 0 && !slices.Contains(only, rule) && rule != "unavailable" {
-				opts.Ignore = append(opts.Ignore, rule)
+		var rulesErr error
+		if a != nil {
+			defer a.Close()
+			opts.Scripts, rulesErr = lint.FindScripts(a.Engine)
+		}
+		// A script's rules have no names until it reports them.
+		if opts.Scripts == nil && rulesErr == nil {
+			if err := checkChoices("rule", slices.Concat(only, ignore), rules); err != nil {
+				return err
 			}
 		}
 
 		linter := lint.New(opts)
-		switch {
-		case len(args) == 0:
-			err = lintServices(cmd, linter, service)
-		case service != "":
-			err = usageError("give documents or --service, not both")
-		default:
+		if rulesErr != nil {
+			linter.Unavailable("", rulesErr)
+		}
+		if len(args) == 0 {
+			err = lintServices(cmd, linter, a, service)
+		} else {
 			err = lintDocuments(cmd, linter, args)
 		}
 		if err != nil {
 			return err
 		}
 		report := linter.Report()
+		for _, name := range only {
+			if !slices.Contains(rules, name) && !slices.ContainsFunc(report.Findings, func(f lint.Finding) bool { return f.Rule == name }) {
+				fmt.Fprintf(cmd.ErrOrStderr(), "note: no built-in rule is named %q, and no script reported one\n", name)
+			}
+		}
 		if asJSON {
 			err = printJSON(cmd.OutOrStdout(), report)
 		} else {
@@ -87,16 +101,34 @@ func lintCommand() *cobra.Command {
 	return cmd
 }
 
-func lintServices(cmd *cobra.Command, linter *lint.Linter, service string) error {
-	// The report says all that the log would.
-	opts := app.Options{Scratch: true, Validate: true, Logger: slog.New(slog.DiscardHandler), Progress: newProgress(os.Stderr)}
-	return withApp(opts, func(cmd *cobra.Command, _ []string, a *app.App) error {
-		only, err := a.Engine.Service(service)
-		if err != nil {
-			return err
+// openForLint returns nil where documents are given, and there are no scripts that could have rules.
+func openForLint(cmd *cobra.Command, forServices bool) (a *app.App, err error) {
+	cfg, err := loadConfig(cmd)
+	if err == nil && !forServices {
+		if files, _ := os.ReadDir(cfg.Scripts); len(files) == 0 {
+			return nil, nil
 		}
-		return linter.Services(cmd.Context(), a.Engine, only)
-	})(cmd, nil)
+	}
+	if err == nil {
+		// The report says all that the log would.
+		a, err = openApp(cfg, app.Options{
+			Scratch: true, Validate: true, DeferRegistries: !forServices, Logger: slog.New(slog.DiscardHandler), Progress: newProgress(os.Stderr),
+		})
+	}
+	// A config that merely lies in the current folder must not stand in the way.
+	if err != nil && !forServices && !cmd.Flags().Changed("config") {
+		fmt.Fprintln(cmd.ErrOrStderr(), "warning: reviewing without the rules of the config's scripts:", oneLine(err.Error()))
+		return nil, nil
+	}
+	return a, err
+}
+
+func lintServices(cmd *cobra.Command, linter *lint.Linter, a *app.App, service string) error {
+	only, err := a.Engine.Service(service)
+	if err != nil {
+		return err
+	}
+	return linter.Services(cmd.Context(), a.Engine, only)
 }
 
 func lintDocuments(cmd *cobra.Command, linter *lint.Linter, locations []string) error {
@@ -117,26 +149,24 @@ func lintDocuments(cmd *cobra.Command, linter *lint.Linter, locations []string) 
 }
 
 func printLint(out io.Writer, report *lint.Report, all, withSources bool) {
-	byRule := map[string][]lint.Finding{}
-	for _, finding := range report.Findings {
-		byRule[finding.Rule] = append(byRule[finding.Rule], finding)
-	}
 	var counts []string
-	for _, rule := range lint.Rules {
-		findings := byRule[rule.Name]
-		if findings == nil {
-			continue
-		}
-		counts = append(counts, fmt.Sprintf("%7d  %-8s %s\n", len(findings), rule.Severity, rule.Name))
-		fmt.Fprintf(out, "%s %s (%d): %s\n", rule.Severity, rule.Name, len(findings), rule.Summary)
+	for rule, findings := range report.ByRule() {
+		counts = append(counts, fmt.Sprintf("%7d  %-8s %s\n", len(findings), rule.Severity, oneLine(rule.Name)))
+		fmt.Fprintf(out, "%s %s (%d): %s\n", rule.Severity, oneLine(rule.Name), len(findings), oneLine(rule.Summary))
 		shown := firstFew(findings, all)
 		for _, finding := range shown {
 			fmt.Fprintln(out, " ", findingLine(finding, withSources))
+			if finding.Fix != "" && rule.Fix == "" {
+				fmt.Fprintln(out, "    fix:", clipped(finding.Fix))
+			}
 		}
 		if more := len(findings) - len(shown); more > 0 {
-			fmt.Fprintf(out, "  ... and %d more: add --only %s --all\n", more, rule.Name)
+			fmt.Fprintf(out, "  ... and %d more: add --only %s --all\n", more, oneLine(rule.Name))
 		}
-		fmt.Fprintf(out, "  fix: %s\n\n", rule.Fix)
+		if rule.Fix != "" {
+			fmt.Fprintf(out, "  fix: %s\n", clipped(rule.Fix))
+		}
+		fmt.Fprintln(out)
 	}
 	for _, service := range report.Unlisted {
 		fmt.Fprintf(out, "Not reviewed: service %s, whose source gives one entity at a time.\n", oneLine(service))

@@ -17,7 +17,7 @@ import (
 
 func scriptRunCommand() *cobra.Command {
 	var service, location, registryName string
-	var onlyCheck bool
+	var onlyCheck, lintToo, quiet bool
 	cmd := &cobra.Command{
 		Use:   "run FILE [ENTITY_ID]",
 		Short: "Try a script, with no server",
@@ -26,7 +26,8 @@ func scriptRunCommand() *cobra.Command {
 			"is read or written. FILE is also looked for in the scripts folder, and may be builtin:NAME.\n\n" +
 			"Without a flag, it uses the first service that the script takes. If there is none, or with\n" +
 			"--location alone, it uses a stand-in that matches every entityID. A script that has\n" +
-			"listServices and no run is tried as a registry.",
+			"listServices and no run is tried as a registry. One that has lintEntity and no run is tried on\n" +
+			"what the services resolve.",
 		Example: "  samlark script run scripts/cmdb.star https://sp.example.org/shibboleth\n" +
 			"  samlark script run rules.ts --service Partners\n  samlark script run scripts/cmdb.star --location cmdb://staging",
 		Args: cobra.RangeArgs(1, 2),
@@ -34,9 +35,15 @@ func scriptRunCommand() *cobra.Command {
 	cmd.Flags().StringVar(&service, "service", "", "run it for this service, by `ID_OR_NAME`")
 	cmd.Flags().StringVar(&location, "location", "", "give the service this `LOCATION`")
 	cmd.Flags().BoolVar(&onlyCheck, "check", false, "call its checkService in place of run, and print the problems")
+	cmd.Flags().BoolVar(&lintToo, "lint", false, "call its lintEntity for each entity that its run gives, and print the findings")
+	cmd.Flags().BoolVarP(&quiet, "quiet", "q", false, "show only warnings and the result, not each step")
 	cmd.Flags().StringVar(&registryName, "registry", "", "call its listServices for the registry `NAME`, and print the services")
 	cmd.RunE = withApp(forAuthors(), func(cmd *cobra.Command, args []string, a *app.App) (err error) {
-		trial := engine.Trial{Trace: func(kind, text string) { printStep(cmd.ErrOrStderr(), kind, fromHere(text)) }}
+		trial := engine.Trial{Trace: func(kind, text string) {
+			if !quiet || kind == "warning" {
+				printStep(cmd.ErrOrStderr(), kind, fromHere(text))
+			}
+		}}
 		if len(args) > 1 {
 			if trial.Identifier = args[1]; trial.Identifier == "" {
 				return usageError("ENTITY_ID is empty")
@@ -47,6 +54,9 @@ func scriptRunCommand() *cobra.Command {
 		}
 		if err == nil && (registryName != "" || authoring.OnlyLists(trial.Script)) {
 			return runListing(cmd, a, trial, registryName, location)
+		}
+		if err == nil && authoring.OnlyLints(trial.Script) {
+			return lintResolved(cmd, a, trial, service)
 		}
 		if err == nil {
 			err = chooseService(cmd.Context(), a, &trial, service, location)
@@ -65,6 +75,9 @@ func scriptRunCommand() *cobra.Command {
 			return err
 		} else if err != nil {
 			return errors.New(fromHere(authoring.Explain(err)))
+		}
+		if lintToo && len(outcome.Entities) > 0 {
+			return runRules(cmd, a, trial, authoring.Given(outcome))
 		}
 		return printOutcome(cmd.OutOrStdout(), trial, outcome)
 	})
@@ -122,6 +135,8 @@ func printScriptCheck(cmd *cobra.Command, a *app.App, trial engine.Trial) error 
 func printOutcome(out io.Writer, trial engine.Trial, outcome engine.Outcome) error {
 	switch {
 	case len(outcome.Entities) > 0:
+	case trial.Identifier != "" && len(outcome.Refusals) > 0:
+		return fmt.Errorf("entity %q %w: a transform refused it: %s", trial.Identifier, engine.ErrNotFound, authoring.Refusal(outcome))
 	case trial.Identifier != "":
 		return fmt.Errorf("entity %q %w", trial.Identifier, engine.ErrNotFound)
 	case outcome.ByEntity:

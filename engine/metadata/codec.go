@@ -37,9 +37,14 @@ func (c *codec) document(d *Document) (ok bool) {
 		c.shared(&s.Reason)
 	})
 	list(c, &d.Entries, c.entry)
-	// An index may end here.
-	if c.reading && len(c.data) > 0 || len(d.Repeated) > 0 {
+	// An index may end before either of these.
+	if !c.reading || len(c.data) > 0 {
 		list(c, &d.Repeated, c.text)
+	}
+	if !c.reading || len(c.data) > 0 {
+		for _, g := range c.groups {
+			c.text(&g.name)
+		}
 	}
 	return !c.failed
 }
@@ -83,7 +88,7 @@ func (c *codec) group(g **group) {
 		c.groups = append(c.groups, *g)
 	case n == unseen:
 		c.groupFields(*g)
-		c.groupNumbers[*g] = first + len(c.groupNumbers)
+		c.groupNumbers[*g], c.groups = first+len(c.groups), append(c.groups, *g)
 	case n == none, !c.reading:
 	case n >= first && n-first < len(c.groups):
 		*g = c.groups[n-first]

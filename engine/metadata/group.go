@@ -11,6 +11,7 @@ import (
 // document fill the memory. The nil group is that of an entity which is the root.
 type group struct {
 	parent       *group
+	name         string
 	declarations string // of namespaces, as they stand in its start tag
 	// extensions has its entity attributes and registration info as XML, in elements
 	// that stand for its Extensions. The next two fields are the index's view of that.
@@ -30,6 +31,17 @@ func (g *group) lineage() []*group {
 	}
 	slices.Reverse(all)
 	return all
+}
+
+// Groups returns the Name of each EntitiesDescriptor around the entity that has one, outermost first.
+func (e *Entry) Groups() (names []string) {
+	for g := e.group; g != nil; g = g.parent {
+		if g.name != "" {
+			names = append(names, g.name)
+		}
+	}
+	slices.Reverse(names)
+	return names
 }
 
 // handedDown returns how many bytes the group and those around it can add to a member.

@@ -17,6 +17,9 @@ const (
 	inheritanceReserve = 1 << 20
 )
 
+// maxGroupName bounds what a script is given with each member. A longer name counts as none.
+const maxGroupName = 4 << 10
+
 // An openGroup is a group whose end tag is still to come.
 type openGroup struct {
 	*group
@@ -43,8 +46,11 @@ func (x *indexer) startGroup(t *scan.Token) {
 	if shorter(own.cacheDuration, outer.cacheDuration) {
 		opened.cacheDuration = own.cacheDuration
 	}
+	if name, _ := t.Attr("Name"); len(name) <= maxGroupName {
+		opened.name = string(name)
+	}
 	x.groups = append(x.groups, opened)
-	x.size += recordCost + len(opened.declarations)
+	x.size += recordCost + len(opened.declarations) + len(opened.name)
 }
 
 func appendDeclarations(out []byte, t *scan.Token) []byte {

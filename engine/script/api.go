@@ -15,6 +15,17 @@ type Module struct {
 	Funcs []Func
 }
 
+// Global returns the module that stands for a function which scripts call by
+// its name alone, such as refuse. A script's own function of that name hides it.
+func Global(fn Func) *Module {
+	name := fn.Name
+	fn.Name = ""
+	return &Module{Name: name, Funcs: []Func{fn}}
+}
+
+// IsGlobal reports whether [Global] made the module.
+func (m *Module) IsGlobal() bool { return len(m.Funcs) == 1 && m.Funcs[0].Name == "" }
+
 // A Type describes a [Handle], or the fields of a [Record].
 type Type struct {
 	Name    string

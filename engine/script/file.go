@@ -164,8 +164,14 @@ func (s *Script) compile(ctx context.Context, from *sources, started func()) *Er
 		return session.failure(errUndeclared)
 	}
 	s.code, s.Hash = as[vm.Code](parts[0]), from.hash()
-	for _, name := range as[[]any](parts[1]) {
-		s.functions = append(s.functions, as[string](name))
+	s.required = map[string]int{}
+	for _, item := range as[[]any](parts[1]) {
+		fn := as[[]any](item)
+		if len(fn) != 2 {
+			return session.failure(errUndeclared)
+		}
+		name := as[string](fn[0])
+		s.functions, s.required[name] = append(s.functions, name), int(as[int64](fn[1]))
 	}
 	return nil
 }

@@ -3,16 +3,20 @@ package script
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io/fs"
 	"log/slog"
 	"maps"
+	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/samlark/samlark/internal/base/textfile"
 	"github.com/samlark/samlark/internal/base/watch"
 )
 
@@ -125,6 +129,32 @@ const builtinPrefix = "builtin:"
 // file that has never loaded keeps its place wherever its claim is known, and
 // its run fails. The caller must not change the slice.
 func (l *Library) Resolvers() []*Script { return *l.resolvers.Load() }
+
+// Defining returns, by file name, the scripts at the top of the operator's folder
+// that export a function. The error is for any that has never loaded and names it.
+func (l *Library) Defining(function string) (scripts []*Script, err error) {
+	var broken []*Error
+	var paths []string
+	l.mu.Lock()
+	for _, f := range l.sortedFiles() {
+		switch {
+		case !f.candidate:
+		case f.good != nil && f.good.Has(function):
+			scripts = append(scripts, f.good)
+		case f.good == nil:
+			broken, paths = append(broken, cmp.Or(f.failure, &Error{File: f.path, Message: "the script is still loading"})), append(paths, f.path)
+		}
+	}
+	l.mu.Unlock()
+	for i, path := range paths {
+		content, unreadable := os.ReadFile(path)
+		source, _ := textfile.Decode(content)
+		if strings.Contains(source, function) || unreadable != nil && !errors.Is(unreadable, fs.ErrNotExist) {
+			err = errors.Join(err, broken[i])
+		}
+	}
+	return scripts, err
+}
 
 // Builtin returns a built-in by its base name, whether or not it is replaced, or nil.
 func (l *Library) Builtin(name string) *Script {

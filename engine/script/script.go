@@ -37,6 +37,7 @@ type Script struct {
 	entry     string
 	code      vm.Code
 	functions []string
+	required  map[string]int
 	// claims answers supports for a replacement that has none of its own.
 	claims *Script
 	// broken is the answer to all else, where a file that never loaded holds its place.
@@ -45,6 +46,9 @@ type Script struct {
 
 // Has reports whether the script exports a function.
 func (s *Script) Has(function string) bool { return slices.Contains(s.functions, function) }
+
+// Requires counts a function's parameters before the first that has a default or gathers the rest.
+func (s *Script) Requires(function string) int { return s.required[function] }
 
 // Functions lists the exported functions in source order.
 func (s *Script) Functions() []string { return slices.Clone(s.functions) }

@@ -14,6 +14,7 @@ var resultType = &script.Type{
 	Attrs: []script.Attr{
 		{Name: "found", Type: "bool", Doc: "Whether the entity would be served; in a listing, whether any would."},
 		{Name: "error", Type: "string", Doc: "Why the lookup failed. It is empty for an entity that is merely absent."},
+		{Name: "refusal", Type: "string", Doc: "The reason that `transform` gave to `refuse` the entity that was asked for, or an empty string."},
 		{Name: "entityIds", Type: "list[string]", Doc: "The entities that would be served, in order."},
 		{Name: "byEntity", Type: "bool", Doc: "Whether the script read its criteria, and so would run once for each entity."},
 		{Name: "warnings", Type: "list[string]", Doc: "The documents and entities that were skipped, and why."},
@@ -69,10 +70,21 @@ func newResult(identifier string, outcome engine.Outcome, failure error) (script
 	result["found"], result["entityIds"], result["error"] = len(entityIDs) > 0, entityIDs, ""
 	result["byEntity"], result["warnings"] = outcome.ByEntity, outcome.Warnings
 	result["xml"], result["trusted"] = string(entity.XML), entity.Trusted
+	if result["refusal"] = ""; identifier != "" {
+		result["refusal"] = Refusal(outcome)
+	}
 	if failure != nil {
 		result["error"] = failure.Error()
 	}
 	return result, nil
+}
+
+// Refusal returns why a trial for one entity refused it, or "".
+func Refusal(outcome engine.Outcome) string {
+	for _, reason := range outcome.Refusals {
+		return reason
+	}
+	return ""
 }
 
 func describe(details *metadata.Details) script.Record {

@@ -71,7 +71,9 @@ func (s *stage) miss(what, parameter string, keys []string) error {
 }
 
 // isStore is true of any new family of builtins too, so that none can reach out of a test unnoticed.
-func isStore(module *script.Module) bool { return module.Name != "http" && module.Name != "fs" }
+func isStore(module *script.Module) bool {
+	return module.Name != "http" && module.Name != "fs" && !module.IsGlobal()
+}
 
 // canStores has a store's builtins answered by the stage of each call.
 func canStores(module *script.Module) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"html"
 	"maps"
 	"regexp"
 	"slices"
@@ -67,12 +68,12 @@ func (b *bench) api(builtins script.API) script.API {
 		}, {
 			Name: "aggregate", Returns: "string", Run: sampleAggregate,
 			Doc:    "Returns an unsigned EntitiesDescriptor.",
-			Params: []script.Param{{Name: "entities", Type: "list[string]", Doc: "The XML of each."}},
-		}, b.listServicesFunc(subject)},
+			Params: []script.Param{{Name: "entities", Type: "list[string]", Doc: "The XML of each."}, option("name", "string", "The group's Name.")},
+		}, b.lintFunc(subject), b.listServicesFunc(subject)},
 	}
 	return script.API{
 		Modules: append(slices.Clip(builtins.Modules), module),
-		Types:   append(slices.Clip(builtins.Types), resultType, endpointType, requestType, storeCallType, problemType, listingType),
+		Types:   append(slices.Clip(builtins.Types), resultType, endpointType, requestType, storeCallType, problemType, findingType, listingType),
 	}
 }
 
@@ -89,7 +90,11 @@ func sampleSP(_ *script.Call, _ any, args script.Args) (any, error) {
 var xmlDeclaration = regexp.MustCompile(`^\s*<\?xml\s[^>]*>`)
 
 func sampleAggregate(_ *script.Call, _ any, args script.Args) (any, error) {
-	lines := []string{`<EntitiesDescriptor xmlns="urn:oasis:names:tc:SAML:2.0:metadata">`}
+	name := ""
+	if args.String("name") != "" {
+		name = ` Name="` + html.EscapeString(args.String("name")) + `"`
+	}
+	lines := []string{`<EntitiesDescriptor xmlns="urn:oasis:names:tc:SAML:2.0:metadata"` + name + ">"}
 	for i, entity := range args.Strings("entities") {
 		if !strings.HasPrefix(strings.TrimSpace(entity), "<") {
 			return nil, fmt.Errorf("entities[%d]: want XML, such as test.sp gives", i)

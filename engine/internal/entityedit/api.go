@@ -1,6 +1,7 @@
 package entityedit
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -114,6 +115,9 @@ func (n node) admit(args script.Args) error {
 
 // admit comes before every edit. It checks that XML can hold the arguments, and counts them.
 func (e *Entity) admit(args script.Args) error {
+	if e.ReadOnly {
+		return errors.New("the entity cannot be edited here: do that in transform")
+	}
 	e.touched = true
 	for name, value := range args {
 		if err := e.admitValue(value); err != nil {

@@ -18,6 +18,11 @@ import (
 
 // An Entity is one EntityDescriptor under edit. Only one goroutine may use it at a time.
 type Entity struct {
+	// Groups has the names of the groups around it in its document, outermost first.
+	Groups []string
+	// ReadOnly makes every edit fail.
+	ReadOnly bool
+
 	original  []byte
 	root      *etree.Element
 	id        string

@@ -25,6 +25,7 @@ func declareEntity() {
 		}
 		return nil
 	})
+	attr(t, "groups", "list[string]", "The Name of each EntitiesDescriptor around it in its document, outermost first.", func(e *Entity) any { return e.Groups })
 	attr(t, "roles", "list[string]", "The names of its roles, such as SPSSODescriptor.", func(e *Entity) any {
 		roles, _ := e.roles("")
 		return distinct(roles, func(role *etree.Element) string { return role.Tag })

@@ -56,6 +56,14 @@ func (f *Form) Err() error {
 // Dropped reports whether a transform left the entity out.
 func (f *Form) Dropped() bool { return f.transformed != nil && f.transformed.Dropped }
 
+// Refusal is why a transform refused the entity, or "". Such an entity is dropped too.
+func (f *Form) Refusal() string {
+	if f.transformed == nil {
+		return ""
+	}
+	return f.transformed.Refusal
+}
+
 // Unprotected reports whether a transform read something that came over a network without TLS.
 func (f *Form) Unprotected() bool { return f.transformed != nil && f.transformed.unprotected }
 

@@ -89,7 +89,7 @@ func (fs *Forms) renew(job Job, recipe string) (*Form, []byte, error) {
 			return made{}, err
 		}
 		place := placeOf(job.Claim)
-		if old := find(place, form.roles, recipe); old != nil && (old.Digest != form.Digest || old.Dropped() != form.Dropped()) {
+		if old := find(place, form.roles, recipe); old != nil && (old.Digest != form.Digest || old.Dropped() != form.Dropped() || old.Refusal() != form.Refusal()) {
 			defer fs.Changes.Add(1)
 		}
 		put(place, form)
@@ -158,7 +158,7 @@ func (f *Form) transform(job Job, recipe string, input []byte) (xml []byte, sawS
 		return nil, false
 	}
 	t, used := f.transformed, result.Used
-	t.Edited, t.Dropped, t.unprotected = result.Edited, result.Dropped, used.Unprotected
+	t.Edited, t.Dropped, t.Refusal, t.unprotected = result.Edited, result.Dropped, result.Refusal, used.Unprotected
 	if used.Clock || used.Waited {
 		t.resolver = job.Claim.Resolver.Serial
 	}

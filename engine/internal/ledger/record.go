@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"encoding/json"
+	"fmt"
 	"slices"
 	"time"
 
@@ -17,6 +18,7 @@ import (
 type record struct {
 	Edited  bool        `json:"edited,omitempty"`
 	Dropped bool        `json:"dropped,omitempty"`
+	Refusal string      `json:"refusal,omitempty"`
 	Steps   []load.Step `json:"steps,omitempty"`
 	// Stamp is nil if the transforms left the root's ID, validUntil and cacheDuration
 	// alone. The record then holds for every edition of the entity, whatever those are.
@@ -35,7 +37,9 @@ func keyOf(recipe string, digest [32]byte, kind string) string {
 
 // recallOrTransform completes a form from the disk if it can, and else puts it there.
 func (fs *Forms) recallOrTransform(form *Form, job Job, recipe string, input []byte) []byte {
-	anyEdition, thisEdition := keyOf(recipe, metadata.ContentDigest(input), "content"), keyOf(recipe, sha256.Sum256(input), "edition")
+	// A script can read the names of the entity's groups, which are not in its XML.
+	groups := fmt.Sprintf("%q", job.Claim.Entry().Groups())
+	anyEdition, thisEdition := keyOf(recipe, metadata.ContentDigest(input), "content"+groups), keyOf(recipe, sha256.Sum256(input), "edition"+groups)
 	for _, key := range []string{anyEdition, thisEdition} {
 		if r, xml := fs.recall(key, input); xml != nil {
 			form.transformed = &transformed{record: r, recipe: recipe, key: key}

@@ -15,7 +15,12 @@ import (
 // ScriptAPI adds the objects that the engine hands to scripts to a set of builtins.
 func ScriptAPI(builtins script.API) script.API {
 	own := []*script.Type{serviceType, configType, resolverType, propertiesType, criteriaType, loggerType}
-	return script.API{Modules: builtins.Modules, Types: slices.Concat(own, entityedit.Types(), builtins.Types)}
+	modules := slices.Clip(builtins.Modules)
+	// An embedding program's module keeps its name.
+	if !slices.ContainsFunc(modules, func(module *script.Module) bool { return module.Name == refuseGlobal.Name }) {
+		modules = append(modules, refuseGlobal)
+	}
+	return script.API{Modules: modules, Types: slices.Concat(own, entityedit.Types(), builtins.Types)}
 }
 
 var serviceType = &script.Type{

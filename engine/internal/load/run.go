@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -197,7 +196,7 @@ func (f *frame) call(ctx context.Context, function string, args ...any) (any, er
 	call.Logger = call.Logger.With("script", rn.label(f.script))
 	rn.Calls.Add(1)
 	returned, err := f.script.Call(call, function, args...)
-	if err != nil && f.parent == nil && ctx.Err() == nil && !errors.Is(err, ErrNeedsEntity) {
+	if err != nil && f.parent == nil && ctx.Err() == nil && !errors.Is(err, ErrNeedsEntity) && refusalIn(err) == "" {
 		rn.Errors.Add(1)
 	}
 	return returned, err
@@ -215,12 +214,10 @@ func (r *run) newCall(ctx context.Context, grants script.Grants) *script.Call {
 }
 
 func (r *run) properties() script.Record {
-	if r.Trial == nil || r.Trial.Properties == nil {
+	if r.Trial == nil {
 		return r.runner.properties
 	}
-	merged := maps.Clone(r.runner.properties)
-	maps.Copy(merged, toRecord(r.Trial.Properties))
-	return merged
+	return r.runner.propertiesWith(r.Trial.Properties)
 }
 
 // toRecord makes a read-only value whose maps have attributes at every depth.

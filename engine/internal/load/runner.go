@@ -59,8 +59,11 @@ type Runner struct {
 	Calls, Errors atomic.Uint64
 
 	properties script.Record
-	keys       bounded.Cache[string, *trustedKeys]
-	serials    atomic.Uint64
+	// propertiesDigest changes with any of them.
+	propertiesDigest string
+
+	keys    bounded.Cache[string, *trustedKeys]
+	serials atomic.Uint64
 	// slow has, by a script's name, the version whose supports function passed a limit.
 	slow sync.Map
 }
@@ -68,7 +71,7 @@ type Runner struct {
 // NewRunner returns a runner that has run nothing.
 func NewRunner(opts Options) *Runner {
 	return &Runner{
-		Options: opts, properties: toRecord(opts.Properties),
+		Options: opts, properties: toRecord(opts.Properties), propertiesDigest: disk.Digest(fmt.Sprintf("%#v", opts.Properties)),
 		keys: otter.Must(&otter.Options[string, *trustedKeys]{MaximumSize: maxRememberedKeys}),
 	}
 }

@@ -30,6 +30,10 @@ func (rn *Runner) versionOf(t transform) (*script.Script, error) {
 	return rn.scriptNamed(t.Script)
 }
 
+// takesProperties is false where a fourth parameter has a default, which a
+// script from before there was a fourth argument may rely on.
+func takesProperties(s *script.Script) bool { return s.Requires("transform") >= 4 }
+
 // Recipe returns a text that changes with all that a resolver's transforms
 // depend on beside the entity. It is blank if there are none.
 func (rn *Runner) Recipe(service *Service, r *Resolver) (string, error) {
@@ -47,6 +51,9 @@ func (rn *Runner) Recipe(service *Service, r *Resolver) (string, error) {
 			recipe.WriteByte(0)
 			recipe.WriteString(part)
 		}
+		if takesProperties(version) {
+			recipe.WriteString(rn.propertiesDigest)
+		}
 	}
 	return recipe.String(), nil
 }
@@ -55,8 +62,10 @@ func (rn *Runner) Recipe(service *Service, r *Resolver) (string, error) {
 type Transformed struct {
 	XML             []byte
 	Edited, Dropped bool
-	ValidUntil      time.Time
-	CacheDuration   time.Duration
+	// Refusal is the reason that a script gave to refuse. The entity is then Dropped too.
+	Refusal       string
+	ValidUntil    time.Time
+	CacheDuration time.Duration
 	// SawStamp is set if a script read or set the entity's ID, validUntil or cacheDuration.
 	SawStamp bool
 	Used     Used
@@ -67,7 +76,7 @@ func (rn *Runner) Transform(ctx context.Context, request Request, c Claim, xml [
 	r, entry := rn.newRun(request), c.Entry()
 	result = Transformed{XML: xml, ValidUntil: entry.ValidUntil, CacheDuration: entry.CacheDuration}
 	for _, t := range c.Resolver.Transforms {
-		if err = r.transform(ctx, t, entry.ID, &result); err != nil || result.Dropped {
+		if err = r.transform(ctx, t, entry, &result); err != nil || result.Dropped {
 			break
 		}
 	}
@@ -75,7 +84,7 @@ func (rn *Runner) Transform(ctx context.Context, request Request, c Claim, xml [
 	return result, err
 }
 
-func (r *run) transform(ctx context.Context, t transform, entityID string, entity *Transformed) error {
+func (r *run) transform(ctx context.Context, t transform, source *metadata.Entry, entity *Transformed) error {
 	version, err := r.runner.versionOf(t)
 	if err != nil || !version.Has("transform") {
 		return err
@@ -84,13 +93,23 @@ func (r *run) transform(ctx context.Context, t transform, entityID string, entit
 	if err != nil {
 		return err
 	}
+	editor.Groups = source.Groups()
 	f := &frame{run: r, script: version, location: t.Location, caller: t.Caller}
-	returned, err := f.call(ctx, "transform", editor.Handle(), f.service(), f.logger())
+	args := []any{editor.Handle(), f.service(), f.logger()}
+	if takesProperties(version) {
+		args = append(args, r.properties())
+	}
+	returned, err := f.call(mayRefuse(ctx), "transform", args...)
+	entity.SawStamp = entity.SawStamp || editor.SawStamp()
+	name := r.runner.label(version)
+	if reason := refusalIn(err); reason != "" {
+		r.Trace("transform", name+" refused the entity: "+reason)
+		entity.Dropped, entity.Refusal = true, reason
+		return nil
+	}
 	if err != nil {
 		return err
 	}
-	entity.SawStamp = entity.SawStamp || editor.SawStamp()
-	name := r.runner.label(version)
 	if returned == nil {
 		r.Trace("transform", name+" dropped the entity by returning None")
 		entity.Dropped = true
@@ -113,7 +132,7 @@ func (r *run) transform(ctx context.Context, t transform, entityID string, entit
 	if err != nil {
 		return err
 	}
-	entry := doc.Lookup(entityID)
+	entry := doc.Lookup(source.ID)
 	if entry == nil {
 		return fmt.Errorf("%s: transform left no valid entity: %v", name, doc.Skipped)
 	}

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"runtime"
 	"slices"
 	"sync"
@@ -24,11 +25,13 @@ type Options struct {
 	// Within is how far ahead an expiry is reported. FeedWithin takes its place
 	// for the validUntil of an aggregate or a download, which its publisher keeps renewing.
 	Within, FeedWithin time.Duration
-	// Ignore has the names of rules.
-	Ignore []string
+	// Ignore has the names of rules. If Only has any, no others apply but unavailable.
+	Ignore, Only []string
+	// Scripts has the operator's own rules, or is nil.
+	Scripts *Scripts
 }
 
-// A Finding is one breach of a rule. All but Rule and Severity may hold a stranger's text.
+// A Finding is one breach of a rule. All but Severity may hold a stranger's text.
 type Finding struct {
 	Rule     string `json:"rule"`
 	Severity string `json:"severity"`
@@ -40,9 +43,12 @@ type Finding struct {
 	Message string `json:"message"`
 	// Expires is the end of the certificate or metadata in question.
 	Expires time.Time `json:"expires,omitzero"`
+	// Script is the name of the file whose rule it is, and Fix is its advice. A built-in [Rule] has neither.
+	Script string `json:"script,omitempty"`
+	Fix    string `json:"fix,omitempty"`
 }
 
-// A Report has its findings in the order of [Rules], and within a rule the nearest expiry first.
+// A Report has its findings in the order of [Rules] and then the scripts', and within a rule the nearest expiry first.
 type Report struct {
 	Entities int `json:"entities"`
 	Errors   int `json:"errors"`
@@ -50,6 +56,28 @@ type Report struct {
 	// Unlisted names the services whose source gives one entity at a time, and so was not reviewed.
 	Unlisted []string  `json:"unlisted,omitempty"`
 	Findings []Finding `json:"findings"`
+}
+
+// ByRule yields the findings of each rule, in order. A script's rule has a Fix if all its findings agree on one.
+func (r *Report) ByRule() iter.Seq2[Rule, []Finding] {
+	return func(yield func(Rule, []Finding) bool) {
+		for rest := r.Findings; len(rest) > 0; {
+			first, count := rest[0], 1
+			for count < len(rest) && rest[count].Rule == first.Rule && rest[count].Severity == first.Severity && rest[count].Script == first.Script {
+				count++
+			}
+			rule := Rule{Name: first.Rule, Severity: first.Severity, Summary: "a rule of " + first.Script}
+			if first.Script == "" {
+				rule = Rules[slices.IndexFunc(Rules, func(builtin Rule) bool { return builtin.Name == first.Rule })]
+			} else if !slices.ContainsFunc(rest[:count], func(f Finding) bool { return f.Fix != first.Fix }) {
+				rule.Fix = first.Fix
+			}
+			if !yield(rule, rest[:count]) {
+				return
+			}
+			rest = rest[count:]
+		}
+	}
 }
 
 // A Linter collects the findings of any number of sources. One goroutine drives it.
@@ -72,13 +100,20 @@ func New(opts Options) *Linter {
 
 // Report returns all that was found.
 func (l *Linter) Report() *Report {
-	rank := map[string]int{}
+	ranks := map[string]int{}
 	for i, rule := range Rules {
-		rank[rule.Name] = i
+		ranks[rule.Name] = i
+	}
+	rank := func(f Finding) int {
+		if f.Script != "" {
+			return len(Rules)
+		}
+		return ranks[f.Rule]
 	}
 	distance := func(f Finding) time.Duration { return f.Expires.Sub(l.opts.Now).Abs() }
 	slices.SortFunc(l.report.Findings, func(a, b Finding) int {
-		return cmp.Or(cmp.Compare(rank[a.Rule], rank[b.Rule]), cmp.Compare(distance(a), distance(b)),
+		return cmp.Or(cmp.Compare(rank(a), rank(b)), cmp.Compare(a.Severity, b.Severity), cmp.Compare(a.Script, b.Script),
+			cmp.Compare(a.Rule, b.Rule), cmp.Compare(distance(a), distance(b)),
 			cmp.Compare(a.EntityID, b.EntityID), cmp.Compare(a.Source, b.Source), cmp.Compare(a.Line, b.Line), cmp.Compare(a.Message, b.Message))
 	})
 	return &l.report
@@ -94,7 +129,11 @@ func (s subject) found(rule Rule, expires time.Time, format string, args ...any)
 	s.record(rule, Finding{Message: fmt.Sprintf(format, args...), Expires: expires.UTC()})
 }
 
-func (l *Linter) applies(rule Rule) bool { return !slices.Contains(l.opts.Ignore, rule.Name) }
+func (l *Linter) applies(rule Rule) bool {
+	// A source that was not read must not pass for one with nothing to report.
+	chosen := len(l.opts.Only) == 0 || slices.Contains(l.opts.Only, rule.Name) || rule == unavailable
+	return chosen && !slices.Contains(l.opts.Ignore, rule.Name)
+}
 
 func (s subject) record(rule Rule, finding Finding) {
 	if !s.applies(rule) {
@@ -140,12 +179,15 @@ func (l *Linter) Document(ctx context.Context, source string, doc *metadata.Docu
 		l.report.Entities++
 		l.workers.Go(func() error {
 			about := subject{l, source, entry.ID}
-			if faulty[entry.ID] {
+			if faulty[entry.ID] || l.opts.Scripts != nil {
 				served, err := doc.Read(entry, metadata.AllRoles, timeless)
 				if err != nil {
 					return err
 				}
-				about.checkListable(served)
+				if faulty[entry.ID] {
+					about.checkListable(served)
+				}
+				about.checkOwnRules(ctx, engine.Entity{ID: entry.ID, XML: served, Groups: entry.Groups()})
 			}
 			if !readsEntities {
 				return nil

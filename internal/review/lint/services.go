@@ -68,6 +68,7 @@ func (l *Linter) Services(ctx context.Context, e *engine.Engine, only *registry.
 			about := subject{l, sourceOf(entity.Service), entity.ID}
 			about.checkListable(entity.XML)
 			about.checkEntity(entity.XML)
+			about.checkOwnRules(ctx, entity)
 			return nil
 		})
 	}

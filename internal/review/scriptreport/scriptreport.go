@@ -1,6 +1,6 @@
-// Package scriptreport declares the Report that a script's checkService gets. It
-// only records what the script says: package check judges that afterwards, so a
-// script learns nothing through it of files or stores.
+// Package scriptreport declares the reports that a script's checkService and lintEntity
+// get. They only record what the script says: packages check and lint judge that
+// afterwards, so a script learns nothing through them of files or stores.
 package scriptreport
 
 import (
@@ -48,8 +48,8 @@ type Report struct {
 // Handle returns the report as a script's argument.
 func (r *Report) Handle() script.Handle { return script.Handle{Type: reportType, Value: r} }
 
-// API declares the Report type.
-func API() script.API { return script.API{Types: []*script.Type{reportType}} }
+// API declares the reports' types.
+func API() script.API { return script.API{Types: []*script.Type{reportType, entityReportType}} }
 
 var reportType = &script.Type{
 	Name: "Report",
@@ -76,8 +76,9 @@ var reportType = &script.Type{
 	},
 }
 
+func shown(text string) string { return fmt.Sprintf("%.*s", maxText, redact.Text(text)) }
+
 func problemMethod(kind Kind, doc string) script.Func {
-	shown := func(text string) string { return fmt.Sprintf("%.*s", maxText, redact.Text(text)) }
 	return method(kind, doc,
 		func(_ *script.Call, args script.Args) Remark {
 			return Remark{Text: shown(args.String("message")), Fix: shown(args.String("fix")), Field: shown(cmp.Or(args.String("field"), "metadataLocation"))}

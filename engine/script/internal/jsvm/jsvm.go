@@ -56,7 +56,7 @@ func (Language) Prepare(_ *vm.Run, _ string, code vm.Code) (vm.Program, error) {
 	return p, nil
 }
 
-func (p *program) Functions(run *vm.Run) (names []string, err error) {
+func (p *program) Functions(run *vm.Run) (functions []vm.Function, err error) {
 	err = p.with(run, func(r *runtime, exports *goja.Object) error {
 		if len(exports.Keys()) == 0 {
 			return errors.New("the file exports nothing: write `export function run`")
@@ -68,14 +68,15 @@ func (p *program) Functions(run *vm.Run) (names []string, err error) {
 		offsets := map[string]int{}
 		for _, name := range exports.Keys() {
 			if _, ok := goja.AssertFunction(exports.Get(name)); ok {
-				names = append(names, name)
+				length := exports.Get(name).ToObject(r.Runtime).Get("length")
+				functions = append(functions, vm.Function{Name: name, Required: int(cmp.Or(length, goja.Undefined()).ToInteger())})
 				offsets[name] = p.offsetOf(name, exports.Get(name).String())
 			}
 		}
-		slices.SortStableFunc(names, func(a, b string) int { return cmp.Compare(offsets[a], offsets[b]) })
+		slices.SortStableFunc(functions, func(a, b vm.Function) int { return cmp.Compare(offsets[a.Name], offsets[b.Name]) })
 		return nil
 	})
-	return names, err
+	return functions, err
 }
 
 // holdsRun reports whether a value is a function named run, or an object with one.

@@ -37,7 +37,11 @@ func newRuntime(run *vm.Run) (r *runtime, done func() bool) {
 	r.freeze, _ = goja.AssertFunction(r.Get("Object").ToObject(r.Runtime).Get("freeze"))
 	r.newError, _ = goja.AssertConstructor(r.Get("Error"))
 	for _, module := range run.Schema.Modules {
-		_ = r.Set(module.Name, r.importValue(vm.Ref{Type: module.Name}, false))
+		if ref := (vm.Ref{Type: module.Name}); module.Global() != nil {
+			_ = r.Set(module.Name, r.function(ref, module.Global()))
+		} else {
+			_ = r.Set(module.Name, r.importValue(ref, false))
+		}
 	}
 	console := r.NewObject()
 	for method, level := range map[string]string{"log": "info", "debug": "debug", "info": "info", "warn": "warn", "error": "error"} {
@@ -109,11 +113,15 @@ func (o *object) Get(name string) goja.Value {
 	case fn == vm.AssertFails:
 		return r.ToValue(r.assertFails)
 	case fn != nil:
-		return r.ToValue(func(call goja.FunctionCall) goja.Value { return r.invoke(o.ref, fn, call.Arguments) })
+		return r.function(o.ref, fn)
 	case name == "toString":
 		return r.ToValue(func(goja.FunctionCall) goja.Value { return r.ToValue("<" + o.ref.Type + ">") })
 	}
 	return nil
+}
+
+func (r *runtime) function(self vm.Ref, fn *vm.Func) goja.Value {
+	return r.ToValue(func(call goja.FunctionCall) goja.Value { return r.invoke(self, fn, call.Arguments) })
 }
 
 func (r *runtime) invoke(self vm.Ref, fn *vm.Func, values []goja.Value) goja.Value {

@@ -83,10 +83,10 @@ func (m *Machine) check(run *vm.Run, entry string) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	names, err := program.Functions(run)
-	functions := make([]any, len(names))
-	for i, name := range names {
-		functions[i] = name
+	exported, err := program.Functions(run)
+	functions := make([]any, len(exported))
+	for i, fn := range exported {
+		functions[i] = []any{fn.Name, int64(fn.Required)}
 	}
 	return []any{code, functions}, err
 }

@@ -44,7 +44,11 @@ func (o *object) Attr(name string) (starlark.Value, error) {
 	case vm.AssertFails:
 		return starlark.NewBuiltin("assert.fails", assertFails), nil
 	}
-	return starlark.NewBuiltin(o.ref.Label(name), func(inner *starlark.Thread, builtin *starlark.Builtin, args starlark.Tuple, kwargs []starlark.Tuple) (starlark.Value, error) {
+	return o.function(fn), nil
+}
+
+func (o *object) function(fn *vm.Func) *starlark.Builtin {
+	return starlark.NewBuiltin(o.ref.Label(fn.Name), func(inner *starlark.Thread, builtin *starlark.Builtin, args starlark.Tuple, kwargs []starlark.Tuple) (starlark.Value, error) {
 		var budget vm.Budget
 		positional, err := export(args, &budget, -1)
 		if err != nil {
@@ -60,5 +64,5 @@ func (o *object) Attr(name string) (starlark.Value, error) {
 			return nil, t.note(err)
 		}
 		return t.importValue(result, false), nil
-	}), nil
+	})
 }

@@ -26,7 +26,10 @@ type Language struct {
 func New(schema *vm.Schema, steps uint64) *Language {
 	globals := starlark.StringDict{"attempt": starlark.NewBuiltin("attempt", attempt)}
 	for _, module := range schema.Modules {
-		globals[module.Name] = &object{ref: vm.Ref{Type: module.Name}, declared: module}
+		declared := &object{ref: vm.Ref{Type: module.Name}, declared: module}
+		if globals[module.Name] = declared; module.Global() != nil {
+			globals[module.Name] = declared.function(module.Global())
+		}
 	}
 	globals.Freeze()
 	return &Language{globals: globals, steps: steps}
@@ -83,7 +86,7 @@ func gather(code vm.Code, chain []string, source string, read func(string) (stri
 type program struct {
 	language  *Language
 	globals   starlark.StringDict
-	functions []string
+	functions []vm.Function
 }
 
 // Prepare runs the top level of each file once, and freezes what it defines.
@@ -132,18 +135,26 @@ func (l *Language) Prepare(run *vm.Run, entry string, code vm.Code) (vm.Program,
 	return main, nil
 }
 
-func exported(file *syntax.File, globals starlark.StringDict) []string {
-	var names []string
+func exported(file *syntax.File, globals starlark.StringDict) (functions []vm.Function) {
 	for _, binding := range file.Module.(*resolve.Module).Globals {
 		name := binding.First.Name
 		if _, ok := globals[name].(starlark.Callable); ok && !strings.HasPrefix(name, "_") {
-			names = append(names, name)
+			functions = append(functions, vm.Function{Name: name, Required: required(globals[name])})
 		}
 	}
-	return names
+	return functions
 }
 
-func (p *program) Functions(*vm.Run) ([]string, error) { return p.functions, nil }
+func required(callee starlark.Value) (count int) {
+	if fn, ok := callee.(*starlark.Function); ok {
+		for count < positional(fn) && fn.ParamDefault(count) == nil {
+			count++
+		}
+	}
+	return count
+}
+
+func (p *program) Functions(*vm.Run) ([]vm.Function, error) { return p.functions, nil }
 
 func (p *program) Call(run *vm.Run, function string, args []any) (any, error) {
 	t, done := p.language.newThread(run)
@@ -178,7 +189,15 @@ func capacity(fn *starlark.Function) int {
 	if fn.HasVarargs() {
 		return vm.MaxItems
 	}
+	return positional(fn)
+}
+
+// positional counts the parameters that have a name and a position.
+func positional(fn *starlark.Function) int {
 	count := fn.NumParams() - fn.NumKwonlyParams()
+	if fn.HasVarargs() {
+		count--
+	}
 	if fn.HasKwargs() {
 		count--
 	}

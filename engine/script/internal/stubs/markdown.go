@@ -32,13 +32,20 @@ type markdown struct{ page }
 // Markdown returns the reference page.
 func Markdown(schema *vm.Schema) string {
 	var m markdown
+	modules, globals := split(schema)
 	m.linef("<!-- %s -->\n\n%s", notice, introduction)
-	m.linef("Modules: %s.\n\nTypes: %s.", links(schema.Modules, "module"), links(schema.Types, "type"))
+	m.linef("Modules: %s.\n\nTypes: %s.", links(modules, "module"), links(schema.Types, "type"))
 	m.linef("\n## What a script defines\n\nA function may leave out the parameters that come after the last one it uses.")
 	for _, fn := range entryPoints {
 		m.function("", fn)
 	}
-	for _, module := range byName(schema.Modules) {
+	if globals != nil {
+		m.linef("\n## Global functions")
+	}
+	for _, fn := range globals {
+		m.function("", fn)
+	}
+	for _, module := range modules {
 		m.object("Module", module)
 	}
 	for _, declared := range byName(schema.Types) {

@@ -59,12 +59,13 @@ func Python(schema *vm.Schema) string {
 	for _, declared := range byName(schema.Types) {
 		p.class(declared.Name, declared)
 	}
-	for _, module := range byName(schema.Modules) {
+	modules, globals := split(schema)
+	for _, module := range modules {
 		class := "_" + capitalized(module.Name) + "Module"
 		p.class(class, module)
 		p.linef("\n%s: %s", avoiding(pythonWords, module.Name), class)
 	}
-	for _, fn := range entryPoints {
+	for _, fn := range slices.Concat(globals, entryPoints) {
 		p.linef("")
 		p.function("", fn, nil)
 	}

@@ -29,8 +29,14 @@ var entryPoints = []*vm.Func{
 		Name: "transform", Doc: "Edits an entity when it is first asked for, and returns it. Returning nothing drops it.",
 		Params: []vm.Param{
 			{Name: "entity", Type: "Entity"}, {Name: "registeredService", Type: "RegisteredService"}, {Name: "logger", Type: "Logger"},
+			{Name: "properties", Type: "Properties", Doc: "It is passed only to a function that declares four parameters with no default."},
 		},
 		Returns: "Entity|None",
+	},
+	{
+		Name: "lintEntity", Doc: "Reports where an entity breaks your own rules. It cannot edit the entity. Only samlark lint and samlark publish call it.",
+		Params:  []vm.Param{{Name: "entity", Type: "Entity"}, {Name: "report", Type: "EntityReport"}, {Name: "properties", Type: "Properties"}},
+		Returns: "None",
 	},
 	{
 		Name: "checkService", Doc: "Reports what is wrong with a service that this script supports. Only samlark check calls it.",
@@ -91,6 +97,20 @@ func (n notation) param(param vm.Param) string {
 
 func byName(objects []*vm.Object) []*vm.Object {
 	return slices.SortedFunc(slices.Values(objects), func(a, b *vm.Object) int { return strings.Compare(a.Name, b.Name) })
+}
+
+// split returns a schema's modules, and the functions that are globals themselves.
+func split(schema *vm.Schema) (modules []*vm.Object, globals []*vm.Func) {
+	for _, module := range byName(schema.Modules) {
+		if module.Global() == nil {
+			modules = append(modules, module)
+			continue
+		}
+		named := *module.Global()
+		named.Name = module.Name
+		globals = append(globals, &named)
+	}
+	return modules, globals
 }
 
 // avoiding gives a name that is not one of a language's reserved words.

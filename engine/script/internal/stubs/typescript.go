@@ -56,7 +56,12 @@ func TypeScript(schema *vm.Schema) string {
 		t.linef("  }")
 	}
 	t.linef("}\n")
-	for _, module := range byName(schema.Modules) {
+	modules, globals := split(schema)
+	for _, fn := range globals {
+		t.comment("", fn.Doc)
+		t.linef("declare function %s(%s): %s;\n", fn.Name, t.params(fn), t.result(fn))
+	}
+	for _, module := range modules {
 		t.comment("", module.Doc)
 		t.linef("declare const %s: {", module.Name)
 		t.members("  ", module)
@@ -88,16 +93,20 @@ func (t *typeScript) members(indent string, object *vm.Object) {
 			t.linef("%sfails(fn: () => unknown, pattern?: string | RegExp): string;", indent)
 			continue
 		}
-		result := t.out.of(fn.Returns)
-		if result == "null" {
-			result = "void"
-		}
+		result := t.result(fn)
 		t.linef("%s%s(%s): %s;", indent, property(fn.Name), t.params(fn), result)
 		for _, shorter := range t.shorterForms(fn) {
 			t.comment(indent, fn.Doc)
 			t.linef("%s%s(%s): %s;", indent, property(fn.Name), t.params(shorter), result)
 		}
 	}
+}
+
+func (t *typeScript) result(fn *vm.Func) string {
+	if result := t.out.of(fn.Returns); result != "null" {
+		return result
+	}
+	return "void"
 }
 
 // shorterForms has the ways to give the options in the place of an optional parameter.

@@ -74,6 +74,9 @@ func (o *Object) Func(name string) *Func {
 	return nil
 }
 
+// Global returns the function that a module stands for, or nil for a real module.
+func (o *Object) Global() *Func { return o.Func("") }
+
 // HasAttr reports whether the attribute is declared.
 func (o *Object) HasAttr(name string) bool {
 	return slices.ContainsFunc(o.Attrs, func(attr Attr) bool { return attr.Name == name })

@@ -22,6 +22,9 @@ type Ref struct {
 
 // Label names a member as scripts usually write it: config.resolve for Config's resolve.
 func (r Ref) Label(member string) string {
+	if member == "" {
+		return r.Type
+	}
 	first := min(1, len(r.Type))
 	return strings.ToLower(r.Type[:first]) + r.Type[first:] + "." + member
 }
@@ -64,7 +67,7 @@ type Job struct {
 	Entry string
 	// Function is called with Args. If it is blank, the script is compiled and
 	// its top level run, and the result is a list of two: its Code and the
-	// names of its functions.
+	// name and required parameters of each of its functions.
 	Function string
 	Args     []any
 	// Hash and Entry identify the Code.
@@ -85,8 +88,15 @@ type Language interface {
 // between calls.
 type Program interface {
 	// Functions lists the exported functions in source order.
-	Functions(run *Run) ([]string, error)
+	Functions(run *Run) ([]Function, error)
 	Call(run *Run, function string, args []any) (any, error)
+}
+
+// A Function is one that a script exports.
+type Function struct {
+	Name string
+	// Required counts its parameters before the first that has a default or gathers the rest.
+	Required int
 }
 
 // A Run is the state of one job inside a VM.
