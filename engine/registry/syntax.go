@@ -90,7 +90,11 @@ func readHjson(text string) (*tree, *Problem) {
 		err = hjson.UnmarshalWithOptions(source, &root, opts)
 	}
 	if err != nil {
-		return nil, hjsonProblem(err, text)
+		problem := hjsonProblem(err, text)
+		if line := textfile.MissingColon(text, problem.Line, hjsonFaultLine); line > 0 {
+			problem = &Problem{Line: line, Message: "invalid JSON: a colon is missing after the field's name", Fix: `write it as "name": value`}
+		}
+		return nil, problem
 	}
 	walk := hjsonWalk{tree: result, rest: text, line: 1}
 	value := walk.value(&root, "", 0)
@@ -102,6 +106,13 @@ func readHjson(text string) (*tree, *Problem) {
 		return nil, notAnObject()
 	}
 	return result, nil
+}
+
+func hjsonFaultLine(text string) int {
+	if err := hjson.Unmarshal([]byte(" "+joinSurrogates(text)+"\n"), new(hjson.Node)); err != nil {
+		return hjsonProblem(err, text).Line
+	}
+	return 0
 }
 
 // joinSurrogates mends escaped pairs, which the parser would read as two broken characters.

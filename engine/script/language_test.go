@@ -34,6 +34,13 @@ func TestErrorsPointAtTheAuthorsLine(t *testing.T) {
 	})
 }
 
+func TestAMissingColonIsReportedOnItsOwnLine(t *testing.T) {
+	eachEngine(t, func(t *testing.T, e engine) {
+		_, err := e.open(t, script.Options{}).File(e.write(t, e.pick("\ndef run()\n\n    return 1\n", "\nexport const x = {a 1,\n  b: 2}\n")))
+		wantError(t, err, `main\.\w+:2:\d+: `)
+	})
+}
+
 func TestTopLevelReachesNoBuiltin(t *testing.T) {
 	eachEngine(t, func(t *testing.T, e engine) {
 		library := e.open(t, script.Options{})

@@ -10,6 +10,8 @@ import (
 	"strings"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/samlark/samlark/internal/base/textfile"
 )
 
 // Error is a fault in the syntax. It never quotes the text, which may hold a secret.
@@ -35,6 +37,24 @@ func Parse(text string) (*yaml.Node, error) {
 
 // ParseAll returns the root of each document that is not empty. Its error is an *Error.
 func ParseAll(text string) ([]*yaml.Node, error) {
+	roots, fault := parseAll(text)
+	if fault == nil {
+		return roots, nil
+	}
+	if line := textfile.MissingColon(text, fault.Line, faultLine); line > 0 {
+		return nil, &Error{line, "invalid YAML: a colon is missing after the key", "write it as key: value"}
+	}
+	return nil, fault
+}
+
+func faultLine(text string) int {
+	if _, fault := parseAll(text); fault != nil {
+		return fault.Line
+	}
+	return 0
+}
+
+func parseAll(text string) ([]*yaml.Node, *Error) {
 	var roots []*yaml.Node
 	for decoder := yaml.NewDecoder(strings.NewReader(text)); ; {
 		var document yaml.Node

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"go.starlark.net/resolve"
 	"go.starlark.net/starlark"
@@ -206,6 +207,11 @@ func positional(fn *starlark.Function) int {
 
 func compileError(err error, source string) error {
 	if failure, ok := errors.AsType[syntax.Error](err); ok {
+		// The parser has read past the line break that it complains of.
+		if lines := strings.Split(source, "\n"); strings.HasPrefix(failure.Msg, "got newline") && failure.Pos.Col == 1 && failure.Pos.Line > 1 && int(failure.Pos.Line) <= len(lines) {
+			failure.Pos.Line--
+			failure.Pos.Col = int32(utf8.RuneCountInString(strings.TrimRight(lines[failure.Pos.Line-1], "\r"))) + 1
+		}
 		return errorAt(failure.Pos, advise(failure.Msg, failure.Pos, source))
 	}
 	if failures, ok := errors.AsType[resolve.ErrorList](err); ok {
