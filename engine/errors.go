@@ -33,6 +33,9 @@ func Label(service *registry.Service) string {
 // ShownLocation is a location without its passwords.
 func ShownLocation(location string) string { return redact.Location(location) }
 
+// ShortPath gives a path within the config's folder from there.
+func (e *Engine) ShortPath(path string) string { return e.runner.ShortPath(path) }
+
 var builtinPlace = regexp.MustCompile(`builtin:\w+(:\d+)*: (fail: )?`)
 
 // ShownError is an error's text without the lines of built-in scripts, which tell an operator nothing.

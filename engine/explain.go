@@ -16,6 +16,8 @@ type Step = load.Step
 // An Explanation collects the steps of the lookups made with its context.
 type Explanation struct {
 	Steps []Step
+	// Turns are those of the services that were asked in vain, in order.
+	Turns []Turn
 }
 
 type explanationKey struct{}

@@ -178,16 +178,14 @@ func (s *search) take(t turn, inOrder bool) (result finding, over bool) {
 		result.refusal = f.refusal
 		return result, true
 	case f.err != nil:
-		s.explain.addf("service", "%s failed: %v", Label(service), f.err)
+		s.explain.addFailure(t, f.err)
 		s.failures, s.spoilt = append(s.failures, t.failed(f.err)), s.spoilt || f.spoilt
 		if t.pinned {
 			s.explain.addf("service", "it is pinned to this entity, so no other service may stand in")
 			return s.failure(), true
 		}
 	case !f.found:
-		if s.explain != nil {
-			s.explain.addf("service", "%s does not hold the entity", Label(service))
-		}
+		s.explain.addAbsence(t, f)
 	case f.besideOwn && inOrder:
 		s.explain.addf("service", "%s holds it beside its own entityID, so it answers only if no other service does", Label(service))
 		s.lookAlikes = append(s.lookAlikes, t.member)
@@ -216,7 +214,7 @@ func (s *search) explainMatch(t turn) {
 }
 
 func (s *search) refuse(t turn, refusal error) finding {
-	s.explain.addf("service", "%s refuses the entity: %v", Label(t.Service.Service), refusal)
+	s.explain.addRefusal(t, refusal)
 	return finding{err: notFound(s.entityID, t.failed(refusal).Error())}
 }
 

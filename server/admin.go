@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/labstack/echo/v4"
@@ -13,6 +14,7 @@ import (
 	"github.com/samlark/samlark/engine/metadata"
 	"github.com/samlark/samlark/engine/script"
 	"github.com/samlark/samlark/internal/base/problem"
+	"github.com/samlark/samlark/internal/review/diagnosis"
 )
 
 // probeTimeout keeps a store that hangs from hanging the status too.
@@ -148,6 +150,11 @@ type explanation struct {
 	// Faults have their lines in XML. NotListed is the one for which listings leave the entity out.
 	Faults    []metadata.Fault `json:"faults,omitempty"`
 	NotListed string           `json:"notListed,omitempty"`
+	// Diagnosis is why the entity was not found, and Warnings are what may keep a found one from logging in.
+	Diagnosis *diagnosis.Diagnosis  `json:"diagnosis,omitempty"`
+	Warnings  []diagnosis.Diagnosis `json:"warnings,omitempty"`
+	// ServiceKey is the number of Service, as text.
+	ServiceKey string `json:"serviceKey,omitempty"`
 }
 
 func (s *Server) getExplanation(c echo.Context) error {
@@ -159,9 +166,9 @@ func (s *Server) getExplanation(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	ctx, steps := engine.Explain(c.Request().Context())
-	entity, err := s.engine.Resolve(ctx, identifier, only)
-	reply := explanation{Outcome: "found", Steps: append([]engine.Step{}, steps.Steps...)}
+	report := diagnosis.Lookup(c.Request().Context(), s.engine, diagnosis.Question{Identifier: identifier, Only: only, SignUnverified: s.opts.MDQ.SignUnverified})
+	entity, err := report.Entity, report.Err
+	reply := explanation{Outcome: "found", Steps: append([]engine.Step{}, report.Steps...), Diagnosis: report.Diagnosis, Warnings: report.Warnings}
 	switch {
 	case errors.Is(err, engine.ErrNotFound):
 		reply.Outcome, reply.Reason = "notFound", err.Error()
@@ -170,6 +177,7 @@ func (s *Server) getExplanation(c echo.Context) error {
 	default:
 		reply.EntityID, reply.Service, reply.Trusted = entity.ID, entity.Service.Name, entity.Trusted
 		reply.ValidUntil, reply.XML = entity.ValidUntil, string(entity.XML)
+		reply.ServiceKey = strconv.FormatInt(entity.Service.ID, 10)
 		if reply.Details, err = metadata.Describe(entity.XML); err != nil {
 			return err
 		}

@@ -23,9 +23,9 @@ const (
 
 // routeSurvey serves what the console lists, a page at a time.
 func (s *Server) routeSurvey(admin *echo.Group) {
-	expiries := survey.NewExpiries(s.engine)
+	search, expiries := survey.NewSearch(s.engine), survey.NewExpiries(s.engine)
 	admin.GET("/search/services", s.searchServices)
-	admin.GET("/search/entities", s.searchEntities)
+	admin.GET("/search/entities", func(c echo.Context) error { return s.searchEntities(c, search) })
 	admin.GET("/expiries", func(c echo.Context) error { return s.getExpiries(c, expiries) })
 }
 
@@ -38,13 +38,17 @@ func (s *Server) searchServices(c echo.Context) error {
 	return c.JSON(http.StatusOK, survey.Services(s.engine, q, text, state))
 }
 
-func (s *Server) searchEntities(c echo.Context) error {
+func (s *Server) searchEntities(c echo.Context, search *survey.Search) error {
 	p := &parameters{c: c}
 	q, text := s.surveyQuery(p), p.text("q")
 	if p.err != nil {
 		return p.err
 	}
-	return c.JSON(http.StatusOK, survey.Entities(c.Request().Context(), s.engine, q, text))
+	page, err := search.Entities(c.Request().Context(), q, text)
+	if err != nil {
+		return err
+	}
+	return c.JSON(http.StatusOK, page)
 }
 
 func (s *Server) getExpiries(c echo.Context, expiries *survey.Expiries) error {
@@ -53,10 +57,20 @@ func (s *Server) getExpiries(c echo.Context, expiries *survey.Expiries) error {
 	q := survey.ExpiryQuery{
 		Query: s.surveyQuery(p), Days: p.number("days", defaultDays, 1, maxDays), Kind: p.oneOf("kind", survey.Kinds), Expired: expired,
 	}
+	format := p.oneOf("format", []string{"json", "csv"})
 	if p.err != nil {
 		return p.err
 	}
 	q.Own = s.ownCertificates(ctx, q.Service)
+	if format == "csv" {
+		table, err := expiries.CSV(ctx, q)
+		if err != nil {
+			return err
+		}
+		c.Response().Header().Set("Content-Disposition", `attachment; filename="expiries.csv"`)
+		c.Response().Header().Set("X-Content-Type-Options", "nosniff")
+		return c.Blob(http.StatusOK, "text/csv; charset=utf-8", table)
+	}
 	timeline, err := expiries.Timeline(ctx, q)
 	if err != nil {
 		return err

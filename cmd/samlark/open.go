@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"os"
 
@@ -50,6 +51,10 @@ func openApp(cfg *config.Config, opts app.Options) (*app.App, error) {
 
 // newLogger leaves a one-off command's lines without times, and without its routine news.
 func newLogger(settings config.Log, serving bool) *slog.Logger {
+	return newLoggerTo(os.Stderr, settings, serving)
+}
+
+func newLoggerTo(out io.Writer, settings config.Log, serving bool) *slog.Logger {
 	var level slog.Level
 	_ = level.UnmarshalText([]byte(settings.Level))
 	options := &slog.HandlerOptions{Level: level}
@@ -65,9 +70,9 @@ func newLogger(settings config.Log, serving bool) *slog.Logger {
 		}
 	}
 	if settings.Format == "json" {
-		return slog.New(redact.Handler(slog.NewJSONHandler(printableJSON{os.Stderr}, options)))
+		return slog.New(redact.Handler(slog.NewJSONHandler(printableJSON{out}, options)))
 	}
-	return slog.New(redact.Handler(slog.NewTextHandler(os.Stderr, options)))
+	return slog.New(redact.Handler(slog.NewTextHandler(out, options)))
 }
 
 // tellServer passes on a change that a command has made, and says whether that worked.

@@ -34,9 +34,9 @@ func (d *Document) Verify(keys Keys, refuseWeak bool) (warnings []string, err er
 	intact := string(info.digest) == s.computedDigest
 	switch {
 	case signer < 0 && intact && keys.passedOver() != "":
-		return nil, errors.New("the signature was not made with a trusted key that can be used: " + keys.passedOver())
+		return nil, fmt.Errorf("%w that can be used: %s", ErrWrongKey, keys.passedOver())
 	case signer < 0 && intact:
-		return nil, errors.New("the signature was not made with a trusted key: the certificate is the wrong one, or the signer has a new key")
+		return nil, fmt.Errorf("%w: the certificate is the wrong one, or the signer has a new key", ErrWrongKey)
 	case signer < 0:
 		return nil, errors.New("the signature matches neither the content nor a trusted key: the document was changed or reformatted after it was signed")
 	case !intact:

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 	"strings"
 	"time"
@@ -35,7 +36,7 @@ func (d *Documents) check(ctx context.Context, document stores.Document, origin 
 		}
 	}
 
-	switch err = d.verify(doc, document.Signature, &summary); {
+	switch err = d.verify(doc, document, &summary); {
 	case err != nil:
 	case expired(doc.ValidUntil, now):
 		err = fmt.Errorf("it expired at %s (validUntil)", summary.ValidUntil.Format(time.RFC3339))
@@ -60,7 +61,8 @@ func parse(ctx context.Context, xml []byte, origin string) (*metadata.Document, 
 	return metadata.Parse(ctx, bytes.NewReader(xml), metadata.Options{Name: origin, IndexOnly: true})
 }
 
-func (d *Documents) verify(doc *metadata.Document, certificate string, summary *domain.DocumentSummary) error {
+func (d *Documents) verify(doc *metadata.Document, document stores.Document, summary *domain.DocumentSummary) error {
+	certificate := document.Signature
 	if blank(certificate) {
 		if doc.Signed {
 			summary.Signature = "unchecked"
@@ -76,7 +78,8 @@ func (d *Documents) verify(doc *metadata.Document, certificate string, summary *
 	}
 	warnings, err := doc.Verify(keys, d.RefuseWeak)
 	if err != nil {
-		return fmt.Errorf("checked against its certificate: %w", err)
+		open := func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(document.Value)), nil }
+		return fmt.Errorf("checked against its certificate: %w", metadata.ExplainWrongKey(err, "that", metadata.Fingerprints([]byte(certificate)), open))
 	}
 	summary.Signature, summary.Warnings = "valid", append(summary.Warnings, warnings...)
 	return nil

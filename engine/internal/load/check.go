@@ -9,6 +9,7 @@ import (
 
 	"github.com/samlark/samlark/engine/metadata"
 	"github.com/samlark/samlark/engine/script"
+	"github.com/samlark/samlark/internal/base/redact"
 )
 
 // admit parses a document and puts it through the checks that no script can skip.
@@ -38,7 +39,7 @@ func (r *run) admit(ctx context.Context, body, certificate *script.Body, name st
 		if err = keysErr; err != nil {
 			err = fmt.Errorf("its certificate cannot be read: %w", err)
 		} else {
-			err = r.check(ctx, res, keys, certificate != nil && certificate.Unprotected)
+			err = r.check(ctx, res, body, certificate, keys)
 		}
 		if ctx.Err() != nil {
 			return nil, ctx.Err()
@@ -103,16 +104,16 @@ func (r *Resolver) summary() string {
 	return text
 }
 
-func (r *run) check(ctx context.Context, res *Resolver, own *trustedKeys, ownUnprotected bool) error {
+func (r *run) check(ctx context.Context, res *Resolver, body, certificate *script.Body, own *trustedKeys) error {
 	service, now := r.Service, r.runner.Now()
 	signed, err := r.verify(ctx, res, own, "its certificate")
 	if err != nil {
-		return err
+		return metadata.ExplainWrongKey(err, certificate.Origin, own.described, body.Open)
 	}
 	if res.signedByService, err = r.verify(ctx, res, r.keys, "metadataSignatureLocation"); err != nil {
-		return err
+		return metadata.ExplainWrongKey(err, redact.Location(service.SignatureLocation), r.keys.described, body.Open)
 	}
-	res.Signed = res.signedByService || (signed && !ownUnprotected)
+	res.Signed = res.signedByService || (signed && !certificate.Unprotected)
 
 	if limit := service.MaxValidity; limit > 0 {
 		until := res.Doc.ValidUntil

@@ -20,6 +20,8 @@ const maxKeyFile = 1 << 20
 type trustedKeys struct {
 	keys        metadata.Keys
 	fingerprint string
+	// described has each certificate's own fingerprint, for people.
+	described string
 }
 
 func readKeys(open func() (io.ReadCloser, error)) (*trustedKeys, error) {
@@ -36,7 +38,7 @@ func readKeys(open func() (io.ReadCloser, error)) (*trustedKeys, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &trustedKeys{keys, keys.Fingerprint()}, nil
+	return &trustedKeys{keys, keys.Fingerprint(), metadata.Fingerprints(content)}, nil
 }
 
 func readKeyFile(path string) (*trustedKeys, error) {

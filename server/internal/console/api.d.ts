@@ -54,6 +54,7 @@ interface Service extends ServiceStatus {
 interface FoundEntity {
   entityId: string
   displayName?: string
+  otherName?: string
   roles: string[]
   validUntil?: string
   service: string
@@ -70,6 +71,7 @@ interface Expiry {
   others?: number
   entityId?: string
   displayName?: string
+  contact?: string
   use?: string
   subject?: string
   replaced?: boolean
@@ -109,6 +111,21 @@ interface Explanation {
   details?: Details
   faults?: Fault[]
   notListed?: string
+  serviceKey?: string
+  diagnosis?: Diagnosis
+  warnings?: Diagnosis[]
+}
+
+interface Diagnosis {
+  kind: string
+  cause: string
+  detail?: string
+  fix: string
+  service?: string
+  serviceKey?: string
+  file?: string
+  line?: number
+  registered?: string
 }
 
 interface Fault {

@@ -1,12 +1,10 @@
 package survey
 
 import (
-	"context"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/samlark/samlark/engine"
 	"github.com/samlark/samlark/engine/metadata"
 	"github.com/samlark/samlark/internal/base/certs"
 )
@@ -16,8 +14,6 @@ const (
 	readingTime = time.Second
 	// maxCertificates is how many of an entity's are kept: those that expire last.
 	maxCertificates = 16
-	// maxUnasked bounds what questions about single services leave in the cache.
-	maxUnasked = 50_000
 )
 
 // A certificate is the little that is remembered of one.
@@ -27,75 +23,30 @@ type certificate struct {
 	replaced     bool
 }
 
-// An edition is an entity's content, as its service keeps it.
-type edition struct {
-	documentID, entityID string
-	roles                metadata.Roles
-}
-
-func editionOf(held engine.Held) edition { return edition{held.DocumentID, held.Entry.ID, held.Roles} }
-
-// A reading is an entity's certificates, unless it could not be read.
+// A reading is what the expiries need of an entity.
 type reading struct {
 	certificates []certificate
-	failed       bool
+	contact      string
 }
 
-// certificateCache remembers certificates, which no document's index has.
-type certificateCache struct {
-	// turn is held by the one request that may read, and guards known.
-	turn  chan struct{}
-	known map[edition]reading
-}
-
-// visit tells of each entity that has been read, and counts those still to be.
-// If the entities are all that is at hand, it forgets the others.
-func (c *certificateCache) visit(ctx context.Context, entities []engine.Held, all bool, tell func(engine.Held, reading)) (pending int, err error) {
-	select {
-	case c.turn <- struct{}{}:
-		defer func() { <-c.turn }()
-	case <-ctx.Done():
-		return 0, ctx.Err()
-	}
-	current := make(map[edition]bool, len(entities))
-	deadline, progressed := time.Now().Add(readingTime), false
-	for _, held := range entities {
-		key := editionOf(held)
-		current[key] = true
-		r, ok := c.known[key]
-		if !ok {
-			if progressed && (ctx.Err() != nil || time.Now().After(deadline)) {
-				pending++
-				continue
-			}
-			// A damaged document is rebuilt under the same ID, so a failure is not remembered.
-			if r = read(held); !r.failed {
-				key.entityID = strings.Clone(key.entityID)
-				c.known[key], progressed = r, true
-			}
-		}
-		tell(held, r)
-	}
-	if all || len(c.known) > len(current)+maxUnasked {
-		for key := range c.known {
-			if !current[key] {
-				delete(c.known, key)
-			}
-		}
-	}
-	return pending, nil
-}
-
-func read(held engine.Held) reading {
-	xml, err := held.Document.Read(held.Entry, held.Roles, time.Now())
-	if err != nil {
-		return reading{failed: true}
-	}
+func read(xml []byte) (reading, error) {
 	details, err := metadata.Describe(xml)
 	if err != nil {
-		return reading{failed: true}
+		return reading{}, err
 	}
-	return reading{certificates: certificatesOf(details)}
+	return reading{certificatesOf(details), contactOf(details.Contacts)}, nil
+}
+
+// contactOf returns the mail address of whoever is likeliest to renew a certificate.
+func contactOf(contacts []metadata.Contact) string {
+	for _, wanted := range []string{"technical", "support", "administrative", ""} {
+		for _, contact := range contacts {
+			if (wanted == "" || wanted == contact.Type) && len(contact.Emails) > 0 {
+				return cut(strings.TrimPrefix(contact.Emails[0], "mailto:"))
+			}
+		}
+	}
+	return ""
 }
 
 // certificatesOf lists each certificate once. One is replaced if, wherever it

@@ -41,6 +41,8 @@ type Expiry struct {
 
 	EntityID    string `json:"entityId,omitempty"`
 	DisplayName string `json:"displayName,omitempty"`
+	// Contact is a mail address of the entity's, the technical one if there is a choice.
+	Contact string `json:"contact,omitempty"`
 
 	// Use is blank for a certificate that serves both signing and encryption.
 	Use     string `json:"use,omitempty"`
@@ -81,12 +83,12 @@ type Timeline struct {
 // Expiries finds what expires when. It is safe for concurrent use.
 type Expiries struct {
 	engine       *engine.Engine
-	certificates certificateCache
+	certificates *memo[reading]
 }
 
 // NewExpiries reads nothing until it is asked.
 func NewExpiries(e *engine.Engine) *Expiries {
-	return &Expiries{e, certificateCache{turn: make(chan struct{}, 1), known: map[edition]reading{}}}
+	return &Expiries{e, newMemo(read)}
 }
 
 // Timeline fails only if ctx ends.
@@ -118,18 +120,13 @@ func (x *Expiries) Timeline(ctx context.Context, q ExpiryQuery) (Timeline, error
 	for _, expiry := range slices.Concat(q.Own, x.sources(q.Service, entities)) {
 		add(expiry)
 	}
-	for _, held := range entities {
-		if until := held.Entry.ValidUntil; !until.IsZero() && (!held.Document.Aggregate || !until.Equal(held.Document.ValidUntil)) {
-			add(ofEntity(kindEntity, until, held))
-		}
-	}
 	var err error
-	t.Pending, err = x.certificates.visit(ctx, entities, complete && q.Service == nil, func(held engine.Held, r reading) {
-		if r.failed {
-			t.Unreadable++
+	t.Pending, t.Unreadable, err = x.certificates.visit(ctx, entities, complete && q.Service == nil, readingTime, func(held engine.Held, r reading) {
+		if until := held.Entry.ValidUntil; !until.IsZero() && (!held.Document.Aggregate || !until.Equal(held.Document.ValidUntil)) {
+			add(ofEntity(kindEntity, until, held, r.contact))
 		}
 		for _, c := range r.certificates {
-			expiry := ofEntity(kindCertificate, c.notAfter, held)
+			expiry := ofEntity(kindCertificate, c.notAfter, held, r.contact)
 			expiry.Use, expiry.Subject, expiry.Replaced = c.use, c.subject, c.replaced
 			add(expiry)
 		}
@@ -147,10 +144,10 @@ func (x *Expiries) Timeline(ctx context.Context, q ExpiryQuery) (Timeline, error
 	return t, err
 }
 
-func ofEntity(kind string, at time.Time, held engine.Held) Expiry {
+func ofEntity(kind string, at time.Time, held engine.Held, contact string) Expiry {
 	return Expiry{
 		At: at, Kind: kind, Service: held.Service.Name, ServiceKey: keyOf(held.Service.ID),
-		EntityID: held.Entry.ID, DisplayName: cut(held.Entry.DisplayName),
+		EntityID: held.Entry.ID, DisplayName: cut(held.Entry.DisplayName), Contact: contact,
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/samlark/samlark/engine"
+	"github.com/samlark/samlark/engine/metadata"
 	"github.com/samlark/samlark/engine/registry"
 )
 
@@ -54,19 +55,6 @@ func walk(ctx context.Context, e *engine.Engine, only *registry.Service, visit f
 	return true
 }
 
-// words are in lower case, and must each occur in some field.
-type words []string
-
-func wordsOf(text string) words { return strings.Fields(strings.ToLower(text)) }
-
-func (w words) match(fields ...string) bool {
-	if len(w) == 0 {
-		return true
-	}
-	text := strings.ToLower(strings.Join(fields, "\n"))
-	return !slices.ContainsFunc(w, func(word string) bool { return !strings.Contains(text, word) })
-}
-
 // cut returns a copy, which keeps no document's index alive.
 func cut(text string) string {
 	characters := 0
@@ -83,39 +71,80 @@ func keyOf(id int64) string { return strconv.FormatInt(id, 10) }
 
 // An Entity is a search's result.
 type Entity struct {
-	EntityID    string    `json:"entityId"`
-	DisplayName string    `json:"displayName,omitempty"`
-	Roles       []string  `json:"roles"`
-	ValidUntil  time.Time `json:"validUntil,omitzero"`
-	Service     string    `json:"service"`
-	ServiceKey  string    `json:"serviceKey"`
+	EntityID    string `json:"entityId"`
+	DisplayName string `json:"displayName,omitempty"`
+	// OtherName is the one that the search found, where neither of the above has all of its words.
+	OtherName  string    `json:"otherName,omitempty"`
+	Roles      []string  `json:"roles"`
+	ValidUntil time.Time `json:"validUntil,omitzero"`
+	Service    string    `json:"service"`
+	ServiceKey string    `json:"serviceKey"`
 }
 
-// Entities finds entities by entityID and display name. The one whose entityID
-// is the text comes first, and the rest by name.
-func Entities(ctx context.Context, e *engine.Engine, q Query, text string) Page[Entity] {
+// A Search finds entities. It is safe for concurrent use.
+type Search struct {
+	engine *engine.Engine
+	names  *memo[names]
+}
+
+// names are an entity's in every language.
+type names struct {
+	written []string
+	folded  string
+}
+
+// NewSearch reads nothing until it is asked.
+func NewSearch(e *engine.Engine) *Search {
+	return &Search{e, newMemo(func(xml []byte) (names, error) {
+		written, err := metadata.Names(xml)
+		return names{written, fold(strings.Join(written, "\n"))}, err
+	})}
+}
+
+// Entities finds entities by entityID and by their names. The one whose entityID
+// is the text comes first, and the rest by name. It fails only if ctx ends.
+func (s *Search) Entities(ctx context.Context, q Query, text string) (Page[Entity], error) {
 	type match struct {
 		engine.Held
+		names names
 		order string
 	}
+	var entities []engine.Held
 	var matches []match
 	wanted, exact := wordsOf(text), strings.TrimSpace(text)
-	complete := walk(ctx, e, q.Service, func(held engine.Held) {
+	consider := func(held engine.Held, n names) {
 		switch entry := held.Entry; {
 		case entry.ID == exact:
-			matches = append(matches, match{held, ""})
-		case wanted.match(entry.ID, entry.DisplayName):
-			matches = append(matches, match{held, strings.ToLower(cut(cmp.Or(entry.DisplayName, entry.ID)))})
+			matches = append(matches, match{held, n, ""})
+		case len(wanted) == 0 || wanted.areIn(fold(entry.ID), fold(entry.DisplayName), n.folded):
+			matches = append(matches, match{held, n, fold(cut(cmp.Or(entry.DisplayName, entry.ID)))})
+		}
+	}
+	complete := walk(ctx, s.engine, q.Service, func(held engine.Held) {
+		if len(wanted) == 0 {
+			consider(held, names{})
+		} else {
+			entities = append(entities, held)
 		}
 	})
+	if len(wanted) > 0 {
+		pending, _, err := s.names.visit(ctx, entities, complete && q.Service == nil, walkTimeout, consider)
+		if err != nil {
+			return Page[Entity]{}, err
+		}
+		complete = complete && pending == 0
+	}
 	slices.SortFunc(matches, func(a, b match) int {
 		return cmp.Or(strings.Compare(a.order, b.order), strings.Compare(a.Entry.ID, b.Entry.ID))
 	})
 	page := Page[Entity]{Total: len(matches), Items: []Entity{}, Incomplete: !complete}
 	for _, m := range pageOf(matches, q).Items {
-		page.Items = append(page.Items, Entity{m.Entry.ID, cut(m.Entry.DisplayName), m.Roles.Names(), m.Entry.ValidUntil, m.Service.Name, keyOf(m.Service.ID)})
+		page.Items = append(page.Items, Entity{
+			m.Entry.ID, cut(m.Entry.DisplayName), cut(wanted.nameThatAdds(m.names.written, m.Entry.ID, m.Entry.DisplayName)),
+			m.Roles.Names(), m.Entry.ValidUntil, m.Service.Name, keyOf(m.Service.ID),
+		})
 	}
-	return page
+	return page, nil
 }
 
 // A Service is a search's result.
@@ -134,7 +163,7 @@ func Services(e *engine.Engine, q Query, text, state string) Page[Service] {
 	for _, status := range e.Status() {
 		key := keyOf(status.ID)
 		if (q.Service == nil || q.Service.ID == status.ID) && (state == "" || state == status.State) &&
-			wanted.match(key, status.Name, status.ServiceID, status.Location, status.Script) {
+			wanted.areIn(key, fold(status.Name), fold(status.ServiceID), fold(status.Location), fold(status.Script)) {
 			byState[status.State] = append(byState[status.State], Service{status, key})
 		}
 	}

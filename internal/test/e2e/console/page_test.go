@@ -11,7 +11,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/chromedp/cdproto/browser"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
@@ -92,7 +91,7 @@ func TestThePage(t *testing.T) {
 		p.shows(".page-head", "1 service")
 		p.has(1, "[value=disabled]:checked")
 		p.visit("service?id=404")
-		p.shows("#failure", `service "404" not found`)
+		p.shows("#view", "There is no service 404")
 		p.shows("#health", "4 problems")
 	})
 
@@ -120,9 +119,7 @@ func TestThePage(t *testing.T) {
 			"Signing certificate · EC 256 Expires", "wants signed assertions", "mail · required", "help@example.org", `"Wiki" (id 1) answers`)
 		p.shows(".xml", `<DisplayName xml:lang="en">Campus Wiki</DisplayName>`)
 
-		dir := t.TempDir()
-		_, err := chromedp.CallBrowser(p.ctx, browser.SetDownloadBehavior, browser.SetDownloadBehaviorParams{Behavior: browser.SetDownloadBehaviorBehaviorAllow, DownloadPath: dir})
-		p.must(err)
+		dir := p.downloads()
 		p.click(`[data-key=download]`)
 		want := get[struct{ XML string }](t, c.Server, "/admin/explain?entityId="+url.QueryEscape(idOf("wiki"))).XML
 		testkit.Eventually(t, "the XML is downloaded", func() bool {
@@ -141,9 +138,9 @@ func TestThePage(t *testing.T) {
 		p.shows("tbody", "Visitor Network", "Interfederation")
 
 		p.visit(lookupOf(idOf("payroll")))
-		p.shows("#outcome", "This is the last good copy", "502", "Found")
+		p.shows("#outcome", "this is the last good copy", "502", "Found")
 		p.visit(lookupOf(idOf("gone")))
-		p.shows("#outcome", "could not find out", "Failed", "no other service may stand in")
+		p.shows("#outcome", "does not exist", "Failed", "no other service may stand in")
 		p.visit(lookupOf(idOf("wiki")) + "&service=nobody")
 		p.shows("#outcome", `service "nobody" not found`)
 		p.visit(lookupOf("urn:unknown"))

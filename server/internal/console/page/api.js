@@ -12,18 +12,30 @@ export function queryOf(values) {
   return String(query) && `?${query}`
 }
 
+/** The server's way of saying that there is no such thing. */
+export class NotFound extends Error {}
+
 /**
  * @param {string} path
  * @param {RequestInit} options
  */
 async function request(path, options) {
+  const response = await send(path, options)
+  return response.status === 204 ? null : response.json()
+}
+
+/**
+ * @param {string} path
+ * @param {RequestInit} options
+ */
+async function send(path, options) {
   const response = await fetch(new URL(path, base), options).catch(() => {
     throw new Error("samlark does not answer")
   })
   if (response.status === 401) throw new Error("the token was refused: reload the page to enter it again")
-  if (response.ok) return response.json()
+  if (response.ok) return response
   const reply = await response.json().catch(() => null)
-  throw new Error(reply?.error ?? `the server answered with status ${response.status}`)
+  throw new (response.status === 404 && reply?.error ? NotFound : Error)(reply?.error ?? `the server answered with status ${response.status}`)
 }
 
 /**
@@ -45,6 +57,11 @@ export async function get(path, values, signal) {
  */
 export function refreshService(key) {
   return request(`services/${encodeURIComponent(key)}/refresh`, { method: "POST" })
+}
+
+/** @param {Values} values */
+export async function expiriesAsCSV(values) {
+  return (await send(`expiries${queryOf({ ...values, format: "csv" })}`, {})).blob()
 }
 
 /** @returns {Promise<Script[]>} */

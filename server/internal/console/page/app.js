@@ -7,7 +7,7 @@ import { expiriesView } from "./expiries.js"
 import { count, moment, span, timeLeft } from "./format.js"
 import { lookupView } from "./lookup.js"
 import { overviewView } from "./overview.js"
-import { badge, callout, link } from "./parts.js"
+import { badge, callout, empty, link } from "./parts.js"
 import { scriptsView } from "./scripts.js"
 import { serviceView, servicesView } from "./services.js"
 
@@ -60,6 +60,7 @@ async function load() {
   clearTimeout(timer)
   const { signal } = (loading = new AbortController())
   byId("view").setAttribute("aria-busy", "true")
+  fill(byId("paused"))
   let pause = pauses.usual
   try {
     const asking = get("status", {}, signal)
@@ -75,15 +76,35 @@ async function load() {
     if (!signal.aborted) showFailure(error)
   }
   if (signal.aborted) return
+  for (const waiting of byId("view").querySelectorAll(".waiting")) waiting.replaceWith(empty("This could not be loaded."))
   byId("view").setAttribute("aria-busy", "false")
   timer = setTimeout(poll, pause)
 }
 
-// A hidden page asks for nothing, and text that is being copied stays put.
+// A hidden page asks for nothing.
 function poll() {
-  const selected = document.activeElement instanceof HTMLInputElement ? "" : String(getSelection() ?? "")
-  if (document.hidden || selected) timer = setTimeout(poll, pauses.starting)
+  if (document.hidden) timer = setTimeout(poll, pauses.starting)
+  else if (isSelecting()) loadStatusAlone()
   else load()
+}
+
+function isSelecting() {
+  return !(document.activeElement instanceof HTMLInputElement) && String(getSelection() ?? "") !== ""
+}
+
+// Text that is being copied stays put. The page says so, and its health stays true.
+async function loadStatusAlone() {
+  const { signal } = loading
+  fill(byId("paused"), callout("plain", "While text is selected, only the health at the top is updated."))
+  try {
+    showStatus(await get("status", {}, signal))
+    fill(byId("failure"))
+  } catch (error) {
+    if (signal.aborted) return
+    fill(byId("health"), badge("plain", "Unknown"))
+    showFailure(error)
+  }
+  timer = setTimeout(poll, pauses.usual)
 }
 
 /** @param {Status} status */
@@ -120,6 +141,15 @@ addEventListener("keydown", event => {
   box()?.focus()
 })
 
-document.addEventListener("visibilitychange", () => document.hidden || load())
+document.addEventListener("visibilitychange", () => {
+  if (document.hidden) return
+  if (!isSelecting() || byId("view").getAttribute("aria-busy") === "true") return load()
+  loading.abort()
+  loading = new AbortController()
+  clearTimeout(timer)
+  loadStatusAlone()
+})
+
+document.addEventListener("selectionchange", () => byId("paused").hasChildNodes() && !isSelecting() && load())
 
 open()

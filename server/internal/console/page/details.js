@@ -2,7 +2,7 @@
 
 import { el } from "./dom.js"
 import { certificateName, date, day, number, relative, roleName, timeLeft } from "./format.js"
-import { badge, button, card, facts, link, time } from "./parts.js"
+import { badge, button, card, download, facts, link, time } from "./parts.js"
 
 const maxShownXML = 200_000
 const maxIndent = 20
@@ -29,10 +29,10 @@ const lastPart = urn => urn.replace(/^urn:oasis:names:tc:SAML:2\.0:bindings:|^ur
  * @param {Details} details
  * @param {Explanation} lookup
  */
-export function entityCard({ entityId, displayName, organization, registrationAuthority, attributes, contacts }, { service, validUntil }) {
+export function entityCard({ entityId, displayName, organization, registrationAuthority, attributes, contacts }, { service, serviceKey, validUntil }) {
   return card(displayName || "Entity", null, facts([
     ["entityID", code(entityId)],
-    ["Answered by", service && link("services", { q: service }, service)],
+    ["Answered by", serviceKey && link("service", { id: serviceKey }, service || serviceKey)],
     ["Valid until", validUntil && el("span", "", time(validUntil, date), el("span", "muted", ` · ${relative(validUntil)}`))],
     ["Organisation", organization && el("div", "", organization.displayName || organization.name, organization.url && el("div", "mono muted", organization.url))],
     ["Registered by", registrationAuthority && code(registrationAuthority)],
@@ -81,13 +81,7 @@ export function faultsCard(faults) {
 
 /** @param {string} xml */
 export function xmlCard(xml) {
-  const download = () => {
-    // As XML, a browser might show it as a page of this origin.
-    const address = URL.createObjectURL(new Blob([xml], { type: "application/octet-stream" }))
-    el("a", { href: address, download: "metadata.xml" }).click()
-    setTimeout(() => URL.revokeObjectURL(address), 60_000)
-  }
-  return card("XML", button("download", "Download", true, download),
+  return card("XML", button("download", "Download", true, () => download("metadata.xml", xml)),
     el("div", "xml mono", lines(xml.slice(0, maxShownXML))),
     xml.length > maxShownXML && el("p", "empty", "The rest is too long to show. The download has it all."))
 }

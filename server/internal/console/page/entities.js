@@ -28,6 +28,7 @@ export function entitiesView(place) {
       const rows = page.items.map(entity => [
         el("div", "",
           el("div", "title", lookupLink({ entityId: entity.entityId, service }, entity.displayName || entity.entityId)),
+          entity.otherName && el("div", "small", entity.otherName),
           entity.displayName && el("div", "mono muted clip", entity.entityId)),
         entity.roles.map(roleName).join(", "),
         link("service", { id: entity.serviceKey }, entity.service || entity.serviceKey),

@@ -1,7 +1,7 @@
-import { get } from "./api.js"
+import { expiriesAsCSV, get, messageOf } from "./api.js"
 import { el, fill } from "./dom.js"
 import { certificateName, count, date, day, number, relative, shortDate, timeLeft } from "./format.js"
-import { callout, card, choice, empty, heading, incomplete, link, lookupLink, pageSize, pager, region, time } from "./parts.js"
+import { button, callout, card, choice, download, empty, heading, incomplete, link, lookupLink, notify, pageSize, pager, region, time } from "./parts.js"
 
 /** @import { Place, View } from "./parts.js" */
 
@@ -18,6 +18,10 @@ export function expiriesView(place) {
   const [timeline, own, list] = ["timeline", "own", "expiries"].map(region)
   const service = place.get("service")
   const total = el("span", { class: "muted", role: "status" })
+  const chosen = () => ({
+    days: Number(place.get("days")) || 90, service, ...(place.get("kind") === "expired" ? { expired: "true" } : { kind: place.get("kind") }),
+  })
+  const save = () => expiriesAsCSV(chosen()).then(table => download("expiries.csv", table), error => notify("bad", `Could not export: ${messageOf(error)}.`))
   return {
     title: "Expiries",
     frame: [
@@ -25,14 +29,13 @@ export function expiriesView(place) {
       el("div", "columns wide-left",
         card("Timeline", choice(place, "days", "Period", [["30", "30 days"], ["", "90 days"], ["365", "A year"]]), timeline),
         card("Own certificates", null, own)),
-      el("div", "toolbar", choice(place, "kind", "Kind", [["", "All"], ...kinds, ["expired", "Already expired"]])),
+      el("div", "toolbar", choice(place, "kind", "Kind", [["", "All"], ...kinds, ["expired", "Already expired"]]), button("export", "Export as CSV", true, save)),
       el("div", "card", list),
     ],
     async load(signal) {
-      const days = Number(place.get("days")) || 90
+      const { days } = chosen()
       const expired = place.get("kind") === "expired"
-      const which = expired ? { expired: "true" } : { kind: place.get("kind") }
-      const reply = await get("expiries", { days, service, offset: place.get("offset"), limit: pageSize, ...which }, signal)
+      const reply = await get("expiries", { ...chosen(), offset: place.get("offset"), limit: pageSize }, signal)
       fill(total, expired ? count(reply.total, "expired certificate") : `${number(reply.total)} in ${count(days, "day")}`, service && ` for service ${service}`)
       fill(timeline, chart(reply), progress(reply))
       fill(own, expiryList(reply.own, days))
@@ -87,7 +90,8 @@ export function expiryList(expiries, days) {
   return el("ul", "rows expiries", expiries.map(expiry => {
     const [title, what] = describe(expiry)
     return el("li", "",
-      el("div", "", el("div", "title clip", title), el("div", "muted small clip", what)),
+      el("div", "", el("div", "title clip", title), el("div", "muted small clip", what),
+        expiry.contact && el("div", "small clip", el("span", "muted", "Contact: "), el("span", "contact", expiry.contact))),
       el("div", "end", el("div", toneOf(expiry), time(expiry.at, relative)), el("div", "muted small", date(expiry.at))))
   }))
 }

@@ -1,5 +1,6 @@
 import { get, mayAct, messageOf, queryOf } from "./api.js"
 import { entityCard, faultsCard, roleCard, xmlCard } from "./details.js"
+import { diagnosisCard } from "./diagnosis.js"
 import { el, fill } from "./dom.js"
 import { badge, callout, card, empty, heading } from "./parts.js"
 
@@ -24,7 +25,8 @@ export function lookupView(place) {
   /** @param {Event} event */
   const submit = event => {
     event.preventDefault()
-    const hash = `#lookup${queryOf({ entityId: entityId.value.trim(), service: service.value.trim() })}`
+    // A stray space stays, since MDQ would not drop it either.
+    const hash = `#lookup${queryOf({ entityId: entityId.value, service: service.value.trim() })}`
     if (hash !== location.hash) return location.assign(hash)
     due = true
     place.reload()
@@ -51,17 +53,15 @@ export function lookupView(place) {
 
 /** @param {Explanation} reply */
 function explanation(reply) {
-  const { outcome, details, stale, xml, faults, notListed } = reply
+  const { outcome, details, diagnosis, warnings = [], xml, faults, notListed } = reply
   const verdict = outcome === "found" ? badge("good", "Found") : outcome === "notFound" ? badge("warn", "Not found") : badge("bad", "Failed")
   const steps = card("How the lookup went", verdict, el("ol", "steps", reply.steps.map(step =>
     el("li", "", el("span", "kind", step.kind), el("span", "message", step.text)))))
-  if (outcome !== "found") {
-    const [tone, meaning] = outcome === "failed" ? /** @type {const} */ (["bad", "samlark could not find out."]) : /** @type {const} */ (["warn", "No service answers for this entity."])
-    return [callout(tone, el("strong", "", meaning), el("span", "message", reply.reason)), steps]
-  }
+  if (diagnosis) return [diagnosisCard(outcome === "failed" ? "bad" : "warn", diagnosis), steps]
   return [
-    stale && callout("warn", el("strong", "", "This is the last good copy, as its source fails."), el("span", "message", stale)),
-    !reply.trusted && callout("warn", "This came with neither TLS nor a signature, so anyone on the way could have changed it."),
+    warnings.map(warning => diagnosisCard(warning.kind === "stale" ? "warn" : "bad", warning)),
+    !reply.trusted && !warnings.some(({ kind }) => kind === "unverified") &&
+      callout("warn", "This came with neither TLS nor a signature, so anyone on the way could have changed it."),
     notListed && callout("bad", el("strong", "", "Listings leave this entity out, as clients would refuse the whole of them."), el("span", "message", notListed)),
     faults && faultsCard(faults),
     el("div", "columns wide-left", el("div", "stack", details && entityCard(details, reply), details?.roles.map(roleCard)), el("div", "", steps)),

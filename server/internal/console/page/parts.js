@@ -83,7 +83,7 @@ export function empty(...children) {
 
 /** @param {string} id */
 export function region(id) {
-  return el("div", { id }, empty("Loading…"))
+  return el("div", { id }, el("p", "empty waiting", "Loading…"))
 }
 
 /**
@@ -175,6 +175,17 @@ export function choice(place, name, label, options) {
 /** @param {Paged<unknown>} page */
 export function incomplete(page) {
   return page.incomplete && callout("warn", "Time ran out before every entity was seen, so some are missing here.")
+}
+
+/**
+ * @param {string} name
+ * @param {BlobPart} content
+ */
+export function download(name, content) {
+  // With its own type, a browser might show it as a page of this origin.
+  const address = URL.createObjectURL(new Blob([content], { type: "application/octet-stream" }))
+  el("a", { href: address, download: name }).click()
+  setTimeout(() => URL.revokeObjectURL(address), 60_000)
 }
 
 let noticeTimer = 0

@@ -1,4 +1,4 @@
-import { get, mayAct, messageOf, refreshService } from "./api.js"
+import { get, mayAct, messageOf, NotFound, refreshService } from "./api.js"
 import { el, fill } from "./dom.js"
 import { cause, count, day, moment, number, relative, span, timeLeft } from "./format.js"
 import { badge, button, callout, card, choice, empty, facts, heading, link, notify, pageSize, pager, region, searchBox, table, time } from "./parts.js"
@@ -125,12 +125,16 @@ export function serviceView(place) {
     frame: [el("div", "page-head", title, actions), body],
     async load(signal) {
       if (!place.get("id")) return fill(body, empty("The address names no service."))
-      const [service] = (await get("search/services", { service: place.get("id"), limit: 1 }, signal)).items
+      const service = await findService(place.get("id"), signal)
+      if (!service) {
+        fill(actions)
+        return fill(body, el("div", "card", empty(`There is no service ${place.get("id")}. Its definition may have been removed. `, link("services", {}, "All services"))))
+      }
       const { tone, name, meaning } = states[service.state]
       fill(title, service.name || service.key)
       fill(actions, link("entities", { service: service.key }, "Its entities"), link("expiries", { service: service.key }, "Its expiries"), refreshButton(place, service))
       fill(body,
-        service.lastError && callout(tone, el("strong", "", meaning), el("span", "message", service.lastError)),
+        service.lastError && callout(tone, el("strong", "", meaning), el("span", "message", cause(service.lastError))),
         service.untrusted && callout("warn", "Its metadata came with neither TLS nor a signature, so anyone on the way could have changed it."),
         el("div", "columns",
           card("Health", badge(tone, name), facts([
@@ -150,6 +154,19 @@ export function serviceView(place) {
           ]))),
         service.warnings && card("Warnings", null, el("ul", "rows", service.warnings.map(warning => el("li", "message", warning)))))
     },
+  }
+}
+
+/**
+ * @param {string} key
+ * @param {AbortSignal} signal
+ */
+async function findService(key, signal) {
+  try {
+    return (await get("search/services", { service: key, limit: 1 }, signal)).items.at(0)
+  } catch (error) {
+    if (error instanceof NotFound) return undefined
+    throw error
   }
 }
 
