@@ -36,7 +36,7 @@ func ShownLocation(location string) string { return redact.Location(location) }
 // ShortPath gives a path within the config's folder from there.
 func (e *Engine) ShortPath(path string) string { return e.runner.ShortPath(path) }
 
-var builtinPlace = regexp.MustCompile(`builtin:\w+(:\d+)*: (fail: )?`)
+var builtinPlace = regexp.MustCompile(`builtin:[\w-]+(:\d+)*: (fail: )?`)
 
 // ShownError is an error's text without the lines of built-in scripts, which tell an operator nothing.
 func ShownError(err error) string { return builtinPlace.ReplaceAllString(err.Error(), "") }

@@ -70,12 +70,12 @@ func (e *Engine) Call(ctx context.Context, trial Trial, function string, args ..
 }
 
 // CallAlone runs a function that belongs to no service, such as listServices, with the
-// call's own grants. It gets the config's properties, with more laid over them, and a logger.
-func (e *Engine) CallAlone(call *script.Call, s *script.Script, function string, more map[string]any) (any, error) {
+// call's own grants. It gets first, then the config's properties with more laid over them, and a logger.
+func (e *Engine) CallAlone(call *script.Call, s *script.Script, function string, more map[string]any, first ...any) (any, error) {
 	if call.Trace != nil {
 		call.Logger = slog.New(printed{call.Trace})
 	}
-	return e.runner.CallAlone(call, s, function, more)
+	return e.runner.CallAlone(call, s, function, more, first...)
 }
 
 // Inspect runs a function that reads one entity and cannot edit it, such as lintEntity, with

@@ -45,25 +45,35 @@ type status struct {
 	Sandbox *script.Confinement `json:"sandbox,omitempty"`
 	// Exceptions are those of trust.exceptions.
 	Exceptions []engine.Exception `json:"exceptions,omitempty"`
+	// Notices has each target that is told of events.
+	Notices []TargetStatus `json:"notices,omitempty"`
 	// Caller is the token that asked, by which the console knows what to offer.
 	Caller Token `json:"caller"`
 }
 
 type statusProblem struct {
-	// Kind is definition, script, service, disk, idp or cluster.
+	// Kind is definition, script, service, disk, idp, cluster or notice.
 	Kind    string `json:"kind"`
 	Service string `json:"service,omitempty"`
 	problem.Problem
+	// failingSource marks those of which notices tell as sources that fail, and not as problems.
+	failingSource bool
 }
 
 func (s *Server) getStatus(c echo.Context) error {
+	report := s.report(c.Request().Context())
+	report.Caller = caller(c)
+	return c.JSON(http.StatusOK, report)
+}
+
+func (s *Server) report(ctx context.Context) status {
 	report := status{
-		Version: s.opts.Version, StartedAt: s.started, Ready: s.ready(), Caller: caller(c),
+		Version: s.opts.Version, StartedAt: s.started, Ready: s.ready(), Notices: s.targets(),
 		Services: map[string]int{}, Problems: []statusProblem{}, Counters: s.engine.Stats(),
 		Sandbox: s.engine.Scripts().Confinement(), Exceptions: s.engine.Exceptions(),
 	}
 	add := func(kind, service string, p problem.Problem) {
-		report.Problems = append(report.Problems, statusProblem{kind, service, p})
+		report.Problems = append(report.Problems, statusProblem{Kind: kind, Service: service, Problem: p})
 	}
 	for _, p := range s.engine.Registry().Problems() {
 		add("definition", "", problem.Problem{File: p.File, Line: p.Line, Message: p.Message, Fix: p.Fix})
@@ -76,7 +86,8 @@ func (s *Server) getStatus(c echo.Context) error {
 	for _, service := range s.engine.Status() {
 		report.Services[service.State]++
 		if service.State == engine.StateStale || service.State == engine.StateFailing {
-			add("service", service.Name, problem.Problem{File: service.File, Message: service.LastError})
+			failure := problem.Problem{File: service.File, Message: service.LastError}
+			report.Problems = append(report.Problems, statusProblem{Kind: "service", Service: service.Name, Problem: failure, failingSource: true})
 		}
 	}
 	for _, p := range s.engine.Problems() {
@@ -85,7 +96,7 @@ func (s *Server) getStatus(c echo.Context) error {
 	if report.Counters.DiskProblem != "" {
 		add("disk", "", problem.Problem{Message: report.Counters.DiskProblem, Fix: "free space in the data folder, or make it writable"})
 	}
-	for _, finding := range s.idpProblems(c.Request().Context()) {
+	for _, finding := range s.idpProblems(ctx) {
 		add("idp", finding.Owner.Name, problem.Problem{Message: finding.Message, Fix: finding.Fix})
 	}
 	if s.opts.Cluster != nil {
@@ -94,8 +105,13 @@ func (s *Server) getStatus(c echo.Context) error {
 			add("cluster", "", problem.Problem{Message: p.Message, Fix: p.Fix})
 		}
 	}
+	for _, target := range report.Notices {
+		if p := target.Problem(); p != nil {
+			add("notice", "", *p)
+		}
+	}
 	report.Healthy = len(report.Problems) == 0
-	return c.JSON(http.StatusOK, report)
+	return report
 }
 
 // maxRefreshWait is how long an operator waits to hear how a refresh went.

@@ -92,6 +92,8 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		}
 	}
 
+	c.collectNotices(gauge)
+
 	const help = "Seconds until one of samlark's own certificates expires."
 	gauge("certificate_expiry_seconds", help, time.Until(c.opts.MDQ.Certificate.NotAfter).Seconds(), prometheus.Labels{"use": "mdq"})
 	public, err := c.probeIdP(context.Background())

@@ -17,6 +17,7 @@ import (
 	"github.com/samlark/samlark/engine/registry"
 	"github.com/samlark/samlark/server/internal/console"
 	"github.com/samlark/samlark/server/internal/mdq"
+	"github.com/samlark/samlark/server/internal/survey"
 )
 
 // MDQOptions say how answers are signed, and who gets them.
@@ -39,6 +40,10 @@ type Options struct {
 	Arrived func(request *http.Request, location string) (answered func(), err error)
 	// Cluster is nil for a server that stands alone.
 	Cluster func() ClusterStatus
+	// Targets, if set, says how far notices have come.
+	Targets func() []TargetStatus
+	// InUse, if set, returns the entityIDs that have been looked up lately.
+	InUse func(context.Context) (map[string]bool, error)
 	// Documents are the stores' SP documents.
 	Documents Documents
 	MDQ       MDQOptions
@@ -67,6 +72,8 @@ type Server struct {
 	log     *slog.Logger
 	answers *mdq.Service
 	started time.Time
+	// expiries remembers the certificates that it has read.
+	expiries *survey.Expiries
 	// idpProblem is why the identity provider's artifacts could not be checked or made at start.
 	idpProblem atomic.Pointer[error]
 	idpSettled atomic.Bool
@@ -81,7 +88,7 @@ type Server struct {
 func New(opts Options) *Server {
 	s := &Server{opts: opts, engine: opts.Engine, log: opts.Logger, started: time.Now()}
 	s.answers = mdq.New(opts.Engine, opts.MDQ, opts.Logger)
-	s.idpReview = newIdPReview(s)
+	s.idpReview, s.expiries = newIdPReview(s), survey.NewExpiries(s.engine)
 	s.failedSignIns = refusalLog{log: s.log, action: "failed sign-in"}
 	s.denials = refusalLog{log: s.log, action: "denied"}
 	s.public = s.newEcho()

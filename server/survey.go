@@ -23,10 +23,10 @@ const (
 
 // routeSurvey serves what the console lists, a page at a time.
 func (s *Server) routeSurvey(admin *echo.Group) {
-	search, expiries := survey.NewSearch(s.engine), survey.NewExpiries(s.engine)
+	search := survey.NewSearch(s.engine)
 	admin.GET("/search/services", s.searchServices)
 	admin.GET("/search/entities", func(c echo.Context) error { return s.searchEntities(c, search) })
-	admin.GET("/expiries", func(c echo.Context) error { return s.getExpiries(c, expiries) })
+	admin.GET("/expiries", s.getExpiries)
 }
 
 func (s *Server) searchServices(c echo.Context) error {
@@ -51,7 +51,7 @@ func (s *Server) searchEntities(c echo.Context, search *survey.Search) error {
 	return c.JSON(http.StatusOK, page)
 }
 
-func (s *Server) getExpiries(c echo.Context, expiries *survey.Expiries) error {
+func (s *Server) getExpiries(c echo.Context) error {
 	expired, err := flag(c, "expired", false)
 	ctx, p := c.Request().Context(), &parameters{c: c, err: err}
 	q := survey.ExpiryQuery{
@@ -63,7 +63,7 @@ func (s *Server) getExpiries(c echo.Context, expiries *survey.Expiries) error {
 	}
 	q.Own = s.ownCertificates(ctx, q.Service)
 	if format == "csv" {
-		table, err := expiries.CSV(ctx, q)
+		table, err := s.expiries.CSV(ctx, q)
 		if err != nil {
 			return err
 		}
@@ -71,7 +71,7 @@ func (s *Server) getExpiries(c echo.Context, expiries *survey.Expiries) error {
 		c.Response().Header().Set("X-Content-Type-Options", "nosniff")
 		return c.Blob(http.StatusOK, "text/csv; charset=utf-8", table)
 	}
-	timeline, err := expiries.Timeline(ctx, q)
+	timeline, err := s.expiries.Timeline(ctx, q)
 	if err != nil {
 		return err
 	}

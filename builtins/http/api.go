@@ -48,6 +48,14 @@ func (c *Client) API() script.API {
 					return c.newRequest(call, http.MethodPost, args)
 				}),
 			}, {
+				Name:    "delete",
+				Doc:     "Asks a server to delete what is at a URL, such as its cache. It is sent each time and never shared.",
+				Params:  slices.Concat([]script.Param{url}, options),
+				Returns: replyType.Name, Waits: true,
+				Run: c.run(func(call *script.Call, args script.Args) (*request, error) {
+					return c.newRequest(call, http.MethodDelete, args)
+				}),
+			}, {
 				Name: "store",
 				Doc:  "Reads from a rest or couchdb store, which supplies the URL, the credentials and the method. IdP documents are withheld.",
 				Params: []script.Param{

@@ -17,6 +17,7 @@ import (
 
 func scriptRunCommand() *cobra.Command {
 	var service, location, registryName string
+	var events []string
 	var onlyCheck, lintToo, quiet bool
 	cmd := &cobra.Command{
 		Use:   "run FILE [ENTITY_ID]",
@@ -27,7 +28,8 @@ func scriptRunCommand() *cobra.Command {
 			"Without a flag, it uses the first service that the script takes. If there is none, or with\n" +
 			"--location alone, it uses a stand-in that matches every entityID. A script that has\n" +
 			"listServices and no run is tried as a registry. One that has lintEntity and no run is tried on\n" +
-			"what the services resolve.",
+			"what the services resolve. One that has onEvent and no run gets a made-up event about ENTITY_ID\n" +
+			"and --service; what it gives to notice.post and notice.mail is printed, and not sent.",
 		Example: "  samlark script run scripts/cmdb.star https://sp.example.org/shibboleth\n" +
 			"  samlark script run rules.ts --service Partners\n  samlark script run scripts/cmdb.star --location cmdb://staging",
 		Args: cobra.RangeArgs(1, 2),
@@ -38,6 +40,7 @@ func scriptRunCommand() *cobra.Command {
 	cmd.Flags().BoolVar(&lintToo, "lint", false, "call its lintEntity for each entity that its run gives, and print the findings")
 	cmd.Flags().BoolVarP(&quiet, "quiet", "q", false, "show only warnings and the result, not each step")
 	cmd.Flags().StringVar(&registryName, "registry", "", "call its listServices for the registry `NAME`, and print the services")
+	cmd.Flags().StringSliceVar(&events, "event", nil, "call its onEvent with a made-up event of this `KIND`; may be repeated")
 	cmd.RunE = withApp(forAuthors(), func(cmd *cobra.Command, args []string, a *app.App) (err error) {
 		trial := engine.Trial{Trace: func(kind, text string) {
 			if !quiet || kind == "warning" {
@@ -51,6 +54,9 @@ func scriptRunCommand() *cobra.Command {
 		}
 		if trial.Script, err = authoring.Load(a, authoring.Locate(args[0], ".", a.Config.Scripts)); errors.Is(err, engine.ErrNotFound) {
 			return err
+		}
+		if err == nil && (len(events) > 0 || authoring.OnlyHears(trial.Script) && registryName == "" && !lintToo) {
+			return runOnEvent(cmd, a, trial, events, service)
 		}
 		if err == nil && (registryName != "" || authoring.OnlyLists(trial.Script)) {
 			return runListing(cmd, a, trial, registryName, location)

@@ -166,6 +166,24 @@ func (l *Library) Builtin(name string) *Script {
 	return nil
 }
 
+// BuiltinOrCopy returns the last good version of the script at the top of the
+// operator's folder that has a built-in's name, or else that built-in.
+func (l *Library) BuiltinOrCopy(name string) (*Script, error) {
+	builtin := l.Builtin(name)
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, f := range l.sortedFiles() {
+		switch {
+		case f.namesake != builtin || f.missing() && f.good == nil:
+		case f.good != nil:
+			return f.good, nil
+		default:
+			return nil, cmp.Or(f.failure, &Error{File: f.path, Message: "the script is still loading"})
+		}
+	}
+	return builtin, nil
+}
+
 // File returns the last good version of the script at an absolute path. It is
 // loaded on first use, and from then on [Library.Reload] keeps it up to date.
 func (l *Library) File(path string) (*Script, error) {

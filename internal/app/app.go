@@ -22,6 +22,7 @@ import (
 	"github.com/samlark/samlark/internal/cluster"
 	"github.com/samlark/samlark/internal/config"
 	"github.com/samlark/samlark/internal/history"
+	"github.com/samlark/samlark/internal/notice"
 	"github.com/samlark/samlark/internal/registries"
 	"github.com/samlark/samlark/scripts"
 	"github.com/samlark/samlark/stores/catalog"
@@ -65,6 +66,7 @@ type App struct {
 
 	// node is nil without a cluster.
 	node    *cluster.Node
+	outbox  *notice.Outbox
 	closers []func() error
 }
 
@@ -139,6 +141,7 @@ func Open(cfg *config.Config, opts Options) (_ *App, err error) {
 		return nil, err
 	}
 	a.OnClose(func() error { a.Engine.Close(); return nil })
+	a.outbox = notice.NewOutbox(a.Notices(), a.HistoryDB, a.Log)
 	a.rememberSecrets()
 	a.attachRegistries(opts)
 	if err := a.openCluster(); err != nil {

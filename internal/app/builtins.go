@@ -5,6 +5,7 @@ import (
 	fsbuiltin "github.com/samlark/samlark/builtins/fs"
 	gitbuiltin "github.com/samlark/samlark/builtins/git"
 	mongobuiltin "github.com/samlark/samlark/builtins/mongo"
+	noticebuiltin "github.com/samlark/samlark/builtins/notice"
 	redisbuiltin "github.com/samlark/samlark/builtins/redis"
 	s3builtin "github.com/samlark/samlark/builtins/s3"
 	sqlbuiltin "github.com/samlark/samlark/builtins/sql"
@@ -22,6 +23,7 @@ func (a *App) builtins() (all script.API) {
 		gitbuiltin.API(a.Stores),
 		redisbuiltin.API(a.Stores),
 		dynamodbbuiltin.API(a.Stores),
+		noticebuiltin.API(),
 		scriptreport.API(),
 	} {
 		all.Modules = append(all.Modules, family.Modules...)

@@ -33,6 +33,7 @@ func (a *App) Server() (*server.Server, error) {
 		Documents: a.Documents(), Cluster: a.clusterStatus(), Arrived: a.HTTP.Arrived,
 		EnsureIdP: cfg.IdP.EntityID != "",
 		Tokens:    tokens.current, RESTStore: cmp.Or(cfg.Admin.RestStore, "jdbc"), Managers: a.managers(), CASVersion: cfg.CAS.Version,
+		Targets: a.outbox.Status, InUse: a.entitiesInUse,
 		SeparateAdmin: cfg.Admin.Listen != "",
 		MDQ: server.MDQOptions{
 			Signer: signer, Certificate: certificate, Token: cfg.MDQ.Token, SignUnverified: cfg.MDQ.SignUnverified,
@@ -66,6 +67,7 @@ func (a *App) Serve(ctx context.Context, started func(public, admin string)) err
 	}
 	a.Start(true)
 	defer a.upgradeInBackground(ctx)()
+	defer a.giveNotices(routes)()
 	if err := atomicfile.WriteCache(a.addressFile(), []byte(listeners.AdminURL()+"\n")); err != nil {
 		a.Log.Warn("commands will not find this server to tell it of changes", "error", err)
 	}

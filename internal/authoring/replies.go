@@ -36,7 +36,7 @@ type reply struct {
 	failure error
 }
 
-var routeKey = regexp.MustCompile(`^(?:(GET|POST) +)?(https?://([^/?]+)[^?]*|\*[^?]*)(?:\?(.*))?$`)
+var routeKey = regexp.MustCompile(`^(?:(GET|POST|DELETE) +)?(https?://([^/?]+)[^?]*|\*[^?]*)(?:\?(.*))?$`)
 
 // parseRoutes returns the routes, the most specific first: a dict's order does not leave the VM.
 func parseRoutes(given map[string]any) ([]*route, error) {
@@ -62,7 +62,7 @@ func (r *route) weight() int {
 func parseRoute(key string, value any) (*route, error) {
 	parts := routeKey.FindStringSubmatch(key)
 	if parts == nil {
-		return nil, errors.New("want an http or https URL, in which * stands for anything, with GET or POST before it if that matters")
+		return nil, errors.New("want an http or https URL, in which * stands for anything, with GET, POST or DELETE before it if that matters")
 	}
 	r := &route{key: key, method: parts[1], host: parts[3], query: map[string][]*regexp.Regexp{}}
 	if strings.Contains(strings.TrimPrefix(r.host, "*."), "*") {

@@ -41,7 +41,7 @@ var endpointType = &script.Type{Name: "TestEndpoint", Doc: "An endpoint in a tes
 }}
 
 var requestType = &script.Type{Name: "TestRequest", Doc: "A request that a script made in a test.", Attrs: []script.Attr{
-	{Name: "method", Type: "string", Doc: "GET or POST."},
+	{Name: "method", Type: "string", Doc: "GET, POST or DELETE."},
 	{Name: "url", Type: "string", Doc: "As it was sent, escapes and query included."},
 	{Name: "headers", Type: "dict[string]", Doc: "By their names in lower case. The config's credentials are left out."},
 	{Name: "body", Type: "string", Doc: "What was posted."},

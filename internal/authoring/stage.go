@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	noticebuiltin "github.com/samlark/samlark/builtins/notice"
 	"github.com/samlark/samlark/engine/script"
 	"github.com/samlark/samlark/internal/base/suggest"
 )
@@ -72,7 +73,7 @@ func (s *stage) miss(what, parameter string, keys []string) error {
 
 // isStore is true of any new family of builtins too, so that none can reach out of a test unnoticed.
 func isStore(module *script.Module) bool {
-	return module.Name != "http" && module.Name != "fs" && !module.IsGlobal()
+	return module.Name != "http" && module.Name != "fs" && module.Name != noticebuiltin.Module && !module.IsGlobal()
 }
 
 // canStores has a store's builtins answered by the stage of each call.

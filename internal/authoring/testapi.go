@@ -69,11 +69,11 @@ func (b *bench) api(builtins script.API) script.API {
 			Name: "aggregate", Returns: "string", Run: sampleAggregate,
 			Doc:    "Returns an unsigned EntitiesDescriptor.",
 			Params: []script.Param{{Name: "entities", Type: "list[string]", Doc: "The XML of each."}, option("name", "string", "The group's Name.")},
-		}, b.lintFunc(subject), b.listServicesFunc(subject)},
+		}, b.lintFunc(subject), b.listServicesFunc(subject), b.onEventFunc(subject)},
 	}
 	return script.API{
 		Modules: append(slices.Clip(builtins.Modules), module),
-		Types:   append(slices.Clip(builtins.Types), resultType, endpointType, requestType, storeCallType, problemType, findingType, listingType),
+		Types:   append(slices.Clip(builtins.Types), resultType, endpointType, requestType, storeCallType, problemType, findingType, listingType, deliveryType),
 	}
 }
 

@@ -47,6 +47,8 @@ type Config struct {
 	History History `yaml:"history"`
 	Changes Changes `yaml:"changes"`
 
+	Notify []Target `yaml:"notify"`
+
 	lines   map[string]int
 	secrets secrets
 }

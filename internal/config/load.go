@@ -111,6 +111,7 @@ func (l *loader) complete() {
 	l.completeHosts()
 	l.completeStores()
 	l.completeRegistries()
+	l.completeNotify()
 	if l.Sandbox.StoresListed = l.Sandbox.Stores != nil; !l.Sandbox.StoresListed {
 		l.Sandbox.Stores = slices.DeleteFunc(l.storeNames(), func(name string) bool { return name == l.IdP.Store })
 	}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"reflect"
 	"slices"
@@ -59,12 +58,7 @@ func (l *loader) completeRegistries() {
 	l.resolve("templates", &l.Templates)
 	for i := range l.Registries {
 		r := &l.Registries[i]
-		if r.Script != "" && r.Script == filepath.Base(r.Script) {
-			if _, err := os.Lstat(filepath.Join(l.Dir, r.Script)); err != nil {
-				r.Script = filepath.Join(l.Scripts, r.Script)
-			}
-		}
-		l.resolve(fmt.Sprintf("registries[%d]", i), &r.Script)
+		l.resolveScript(fmt.Sprintf("registries[%d]", i), &r.Script)
 		r.Name, r.Refresh = cmp.Or(r.Store, filepath.Base(r.Script)), cmp.Or(r.Refresh, defaultRegistryRefresh)
 		if slices.ContainsFunc(l.Registries[:i], r.sameName) && r.Location != "" {
 			r.Name += ":" + r.Location
@@ -98,7 +92,7 @@ func (l *loader) checkRegistries() {
 			l.checkChoice(key, r.Store, l.storeNames()...)
 		case r.Script == "" && noBuiltin != nil:
 			l.report(key, "no built-in script lists the services in a "+store.Kind+" store", "name one of your own as its script")
-		case r.Script != "" && !slices.Contains([]string{".star", ".js", ".ts"}, strings.ToLower(filepath.Ext(r.Script))):
+		case r.Script != "" && !isScript(r.Script):
 			l.report(key, "neither a store's name nor a script", "a script's name ends in .star, .js or .ts; a folder of definitions is named as services")
 		case slices.ContainsFunc(l.Registries[:i], r.sameName):
 			l.report(key, "is listed twice", "remove one, or give each its location")

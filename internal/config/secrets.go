@@ -78,6 +78,10 @@ func (l *loader) secret(key, written, value string) string {
 	case isURL:
 		found = redact.Secrets(value)
 		redact.RememberLocation(value)
+		if strings.HasPrefix(key, "notify") {
+			found = append(found, hookSecrets(value)...)
+			redact.Remember(found...)
+		}
 	case isSecret && value != "":
 		found = []string{value}
 		if _, credentials, hasScheme := strings.Cut(value, " "); hasScheme && headerKey.MatchString(key) {

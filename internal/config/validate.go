@@ -41,6 +41,7 @@ func (l *loader) validate() {
 	}
 	l.checkRegistries()
 	l.checkHistory()
+	l.checkNotify()
 	l.checkIdP()
 	l.checkMDQ()
 	l.checkCluster()

@@ -28,7 +28,7 @@ var tables = []string{
 	`samlark_deeds (entity <KEY> PRIMARY KEY, who <TEXT> NOT NULL, done_at BIGINT NOT NULL)`,
 	`samlark_replaced (document <KEY> NOT NULL, replaced_at BIGINT NOT NULL, facts <TEXT> NOT NULL, content <BYTES>, PRIMARY KEY (document, replaced_at))`,
 	`samlark_usage (kind <KEY> NOT NULL, subject <KEY> NOT NULL, name <TEXT> NOT NULL, lookups BIGINT NOT NULL, last_at BIGINT NOT NULL, PRIMARY KEY (kind, subject))`,
-	eventsTable,
+	eventsTable, cursorsTable, conditionsTable,
 }
 
 var columnTypes = map[string]*strings.Replacer{

@@ -22,7 +22,7 @@ const Function = "listServices"
 type Engine interface {
 	Scripts() *script.Library
 	// CallAlone gives a function the config's properties, with more laid over them, and a logger.
-	CallAlone(call *script.Call, s *script.Script, function string, more map[string]any) (any, error)
+	CallAlone(call *script.Call, s *script.Script, function string, more map[string]any, first ...any) (any, error)
 	// ReloadServices has the engine ask for the listings again.
 	ReloadServices()
 }

@@ -55,7 +55,7 @@ func release(out, version string, targets []string) error {
 	// The commit's time keeps the archives the same from build to build.
 	seconds, _ := strconv.ParseInt(git("0", "log", "-1", "--format=%ct"), 10, 64)
 	modified := time.Unix(seconds, 0).UTC()
-	common, err := read("LICENSE", "README.md", "docs", "packaging/samlark.service")
+	common, err := read("LICENSE", "README.md", "docs", "packaging/samlark.service", "packaging/alerts.yaml")
 	if err != nil {
 		return err
 	}

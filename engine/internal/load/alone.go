@@ -11,14 +11,14 @@ import (
 )
 
 // CallAlone runs a function that belongs to no service, with the call's own grants.
-// It gets the config's properties, with more laid over them, and a logger.
-func (rn *Runner) CallAlone(call *script.Call, called *script.Script, function string, more map[string]any) (any, error) {
+// It gets first, then the config's properties with more laid over them, and a logger.
+func (rn *Runner) CallAlone(call *script.Call, called *script.Script, function string, more map[string]any, first ...any) (any, error) {
 	r := rn.newRun(Request{Trace: func(string, string) {}})
 	if call.Trace != nil {
 		// As in any trial, what the script logs becomes a step.
 		r.Trace, r.Trial = call.Trace, &Trial{}
 	}
-	return rn.callAlone(call, called, function, rn.propertiesWith(more), (&frame{run: r, script: called}).logger())
+	return rn.callAlone(call, called, function, append(slices.Clip(first), rn.propertiesWith(more), (&frame{run: r, script: called}).logger())...)
 }
 
 // Inspect runs a function that reads one entity and cannot edit it, with the sandbox's grants

@@ -138,6 +138,7 @@ func (c *checker) run(ctx context.Context, configFile string) (err error) {
 	c.checkCluster()
 	c.checkRegistries(ctx)
 	c.checkExceptions()
+	c.checkNotify()
 	c.checkStores(ctx)
 	c.checkIdP(ctx)
 	c.checkServices(ctx)

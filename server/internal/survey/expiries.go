@@ -122,8 +122,8 @@ func (x *Expiries) Timeline(ctx context.Context, q ExpiryQuery) (Timeline, error
 	}
 	var err error
 	t.Pending, t.Unreadable, err = x.certificates.visit(ctx, entities, complete && q.Service == nil, readingTime, func(held engine.Held, r reading) {
-		if until := held.Entry.ValidUntil; !until.IsZero() && (!held.Document.Aggregate || !until.Equal(held.Document.ValidUntil)) {
-			add(ofEntity(kindEntity, until, held, r.contact))
+		if endsAlone(held) {
+			add(ofEntity(kindEntity, held.Entry.ValidUntil, held, r.contact))
 		}
 		for _, c := range r.certificates {
 			expiry := ofEntity(kindCertificate, c.notAfter, held, r.contact)

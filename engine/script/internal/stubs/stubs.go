@@ -46,6 +46,11 @@ var entryPoints = []*vm.Func{
 		Name: "listServices", Doc: "Returns all of a registry's service definitions, each as its fields, its text or a body. It fails if it cannot find out.",
 		Params: []vm.Param{{Name: "properties", Type: "Properties"}, {Name: "logger", Type: "Logger"}}, Returns: "list[any]",
 	},
+	{
+		Name: "onEvent", Doc: "Acts on what has happened, oldest first. If it fails, it is called again later with the same events, and any that have come since.",
+		Params:  []vm.Param{{Name: "events", Type: "list[Event]"}, {Name: "properties", Type: "Properties"}, {Name: "logger", Type: "Logger"}},
+		Returns: "None",
+	},
 }
 
 // isOpen reports whether a record may have more fields than it declares.

@@ -42,7 +42,7 @@ func TypeScript(schema *vm.Schema) string {
 	t.linef("// %s\n\ndeclare namespace samlark {", notice)
 	for _, fn := range entryPoints {
 		result := t.in.of(fn.Returns)
-		if strings.HasSuffix(fn.Returns, "|None") {
+		if strings.HasSuffix(fn.Returns, "None") {
 			result += " | undefined | void"
 		}
 		t.comment("  ", fn.Doc)

@@ -47,6 +47,9 @@ func TestACASServerLogsPartnersIn(t *testing.T) {
 	properties := map[string]string{
 		"cas.authn.saml-idp.core.entity-id":                "https://sso.example.org/idp",
 		"cas.authn.saml-idp.metadata.file-system.location": "file:" + keys,
+
+		"management.endpoint.samlIdPRegisteredServiceMetadataCache.enabled": "true",
+		"management.endpoints.web.exposure.include":                         "samlIdPRegisteredServiceMetadataCache",
 	}
 	for line := range strings.Lines(recipe(t, "mdq.properties", samlark.URL, s.Signer.CertPEM)) {
 		key, value, _ := strings.Cut(strings.TrimSpace(line), "=")
@@ -83,6 +86,17 @@ func TestACASServerLogsPartnersIn(t *testing.T) {
 
 	// The manual warns of this: CAS caches by entityID alone, so the earlier pattern takes a later one's partner.
 	testkit.Contains(t, login(vendor, "vendors").Response, "user@example.org")
+
+	// CAS keeps what it has, until the example's script clears its cache.
+	s.Write("wiki.xml", samltest.SP("urn:wiki", "https://sp.example.org/moved"))
+	testkit.Eventually(t, "samlark has the change", func() bool {
+		return strings.Contains(samlark.Entity("urn:wiki", "Authorization", "Bearer "+mdqToken).Body, "/moved")
+	})
+	login("urn:wiki", "wiki")
+	clearing := sitetest.New(t, "sandbox: {hosts: [127.0.0.1]}\nproperties: "+asJSON(fields{"casNodes": []string{cas.URL}}))
+	clearing.Write("scripts/cas.star", testkit.Read(t, testkit.Root()+"/examples/clear-cas-cache/scripts/cas.star"))
+	clearing.Expect(0, "script", "run", "cas.star", "urn:wiki")
+	login("urn:wiki", "moved")
 
 	sitetest.Expect(t, samlark.Entity("urn:example:mistrusted", "Authorization", "Bearer "+mdqToken), http.StatusOK)
 	register("3", samltest.NewSigner(t).CertPEM, fields{"name": "Mistrusted", "serviceId": "urn:example:mistrusted", "evaluationOrder": 0})

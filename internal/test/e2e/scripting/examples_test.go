@@ -41,6 +41,7 @@ func serveExample(t *testing.T, name, address string) *sitetest.Server {
 
 // served has, for each example, an entity that it serves and a part of that.
 var served = map[string]struct{ entityID, part string }{
+	"clear-cas-cache": {"https://wiki.example.org/saml", "https://wiki.example.org/saml/acs"},
 	"csv-inventory":   {"urn:example:cafe", "Café bookings"},
 	"entity-category": {"https://lab.example.edu/saml", "research-and-scholarship"},
 	"fallback-chain":  {"https://payroll.example.com/saml", "https://payroll.example.com/saml/acs"},

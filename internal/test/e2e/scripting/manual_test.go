@@ -34,7 +34,7 @@ func TestTheReferenceIsCurrent(t *testing.T) {
 }
 
 var (
-	guides = []string{"scripting", "from-groovy"}
+	guides = []string{"scripting", "from-groovy", "notices"}
 	fenced = regexp.MustCompile("(?ms)^```(\\w*) ?([^\n]*)\n(.*?)^```$")
 )
 
@@ -52,6 +52,7 @@ func TestTheGuidesCanBeFollowed(t *testing.T) {
 	for _, page := range guides {
 		t.Run(page, func(t *testing.T) {
 			site, commands := sitetest.New(t, ""), 0
+			site.Env = []string{"CHAT_TOKEN=token-for-tests", "SMTP_PASSWORD=password-for-tests"}
 			for _, block := range blocksOf(t, page) {
 				switch {
 				case block.language == "console":
