@@ -18,6 +18,10 @@ type Listing struct {
 	Entities []Located
 	// Failures say why services or entities are left out.
 	Failures []error
+	// Missing says which whole sources are left out: what they hold is not known.
+	Missing []error
+
+	from *snapshot
 }
 
 // List returns every entity that can be listed, as a lookup would give it. If
@@ -42,6 +46,11 @@ func (e *Engine) List(ctx context.Context, only *registry.Service) (*Listing, er
 	}
 	return &t.Listing, ctx.Err()
 }
+
+// ResumeLedger is for a command that lists everything again and again. Called before
+// any lookup, it takes up what the last run under this name worked out, so that only changed
+// entities are parsed and transformed. save keeps this run's for the next.
+func (e *Engine) ResumeLedger(name string) (save func()) { return e.forms.Resume(name) }
 
 // All yields each listed entity once, as a lookup would give it. An entity or
 // service that fails yields an error, and the listing goes on.

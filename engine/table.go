@@ -158,7 +158,8 @@ func newTable(s *snapshot) *table {
 	if failures = slices.DeleteFunc(failures, func(err error) bool { return err == nil }); len(failures) > 0 {
 		t.until = e.now().Add(spoiltTableAge)
 	}
-	t.Failures = append(s.failures(), failures...)
+	failed := slices.Clip(s.failures())
+	t.Failures, t.Missing, t.from = append(failed, failures...), t.missing(failed), s
 	t.seal()
 	return t
 }

@@ -23,6 +23,7 @@ func (s *Server) routeMDQ(e *echo.Echo) {
 	for _, base := range []string{"", "/", "/services/:service", "/services/:service/"} {
 		e.Any(base+"/entities", s.mdqHandler(s.sendListing), guard...)
 		e.Any(base+"/entities/*", s.mdqHandler(s.sendEntity), guard...)
+		e.GET(base+"/discovery", s.sendDiscovery, guard...)
 	}
 	e.GET("/mdq.crt", func(c echo.Context) error { return c.Blob(http.StatusOK, pemType, s.certificatePEM()) })
 }
@@ -31,7 +32,7 @@ func (s *Server) certificatePEM() []byte {
 	return pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: s.opts.MDQ.Certificate.Raw})
 }
 
-// mdqHandler checks what the protocol asks of every request, and finds the service that the route names.
+// mdqHandler checks what the protocol asks of every request.
 func (s *Server) mdqHandler(send func(c echo.Context, only *registry.Service) error) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		request := c.Request()
@@ -41,19 +42,26 @@ func (s *Server) mdqHandler(send func(c echo.Context, only *registry.Service) er
 		case request.Method != http.MethodGet:
 			c.Response().Header().Set("Allow", http.MethodGet)
 			return echo.NewHTTPError(http.StatusMethodNotAllowed, "MDQ has only GET")
+		case wantsJSON(c):
+			return s.withService(c, s.sendForThiss)
 		case !mdq.Acceptable(request.Header):
-			return echo.NewHTTPError(http.StatusNotAcceptable, "answers are "+mdq.ContentType+" in UTF-8")
+			return echo.NewHTTPError(http.StatusNotAcceptable, "answers are "+mdq.ContentType+" or "+mdq.JSONType+", in UTF-8")
 		}
-		only, err := s.engine.Service(param(c, "service"))
-		if err != nil && s.engine.Registry().Incomplete() != nil {
-			return errServicesUnknown
-		}
-		// A client whose base URL lost its service must not get every service's entities.
-		if err != nil || only == nil && strings.HasPrefix(c.Path(), "/services/") {
-			return notFoundMDQ(c, "no such service")
-		}
-		return send(c, only)
+		return s.withService(c, send)
 	}
+}
+
+// withService finds the service that the route names, if any.
+func (s *Server) withService(c echo.Context, send func(c echo.Context, only *registry.Service) error) error {
+	only, err := s.engine.Service(param(c, "service"))
+	if err != nil && s.engine.Registry().Incomplete() != nil {
+		return errServicesUnknown
+	}
+	// A client whose base URL lost its service must not get every service's entities.
+	if err != nil || only == nil && strings.HasPrefix(c.Path(), "/services/") {
+		return notFoundMDQ(c, "no such service")
+	}
+	return send(c, only)
 }
 
 func (s *Server) sendListing(c echo.Context, only *registry.Service) error {
@@ -68,8 +76,8 @@ func (s *Server) sendListing(c echo.Context, only *registry.Service) error {
 
 func (s *Server) sendEntity(c echo.Context, only *registry.Service) error {
 	identifier := param(c, "*")
-	if _, ok := engine.ParseHash(identifier); !ok && strings.HasPrefix(identifier, "{sha1}") {
-		return badRequest("{sha1} takes 40 hexadecimal digits")
+	if err := checkIdentifier(identifier); err != nil {
+		return err
 	}
 	answer, err := s.oneEntity(c, identifier, only)
 	if err != nil {
@@ -97,6 +105,7 @@ func (s *Server) oneEntity(c echo.Context, identifier string, only *registry.Ser
 
 func notFoundMDQ(c echo.Context, message string) error {
 	c.Response().Header().Set("Cache-Control", "max-age=60")
+	c.Response().Header().Set("Vary", "Accept")
 	return echo.NewHTTPError(http.StatusNotFound, message)
 }
 

@@ -8,6 +8,7 @@ package metadata
 import (
 	"crypto/sha1"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -43,6 +44,9 @@ type Document struct {
 	byID      map[string]int
 	hashOnce  sync.Once
 	bySHA1    map[[sha1.Size]byte]int
+	// sound is set for each entry that has been read whole, and needed no mending.
+	sound     []atomic.Bool
+	soundOnce sync.Once
 	// redated has the entities whose dates [Document.Extended] has changed.
 	redated map[string]bool
 

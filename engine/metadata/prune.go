@@ -11,6 +11,8 @@ type pruner struct {
 	c14n.Writer
 	// unsigned leaves out the signatures of the root and of its roles too.
 	unsigned bool
+	// unpublished leaves out the root's PublicationInfo, which only the root of a whole document may have.
+	unpublished bool
 
 	sawSignature, pruned bool
 
@@ -40,7 +42,8 @@ func (p *pruner) admits(t *scan.Token) bool {
 	p.sawSignature = p.sawSignature || signature
 	// Some clients go by local names alone.
 	hidden := !parent.isGroup && (string(t.Local) == "EntityDescriptor" || string(t.Local) == "EntitiesDescriptor")
-	if hidden || signature && p.unsigned {
+	publication := p.unpublished && t.Depth == 3 && parent.isExtensions && t.Is(nsRPI, "PublicationInfo")
+	if hidden || publication || signature && p.unsigned {
 		p.dropping, p.pruned, parent.lostChild = t.Depth, true, true
 		return false
 	}

@@ -8,6 +8,7 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/samlark/samlark/engine/metadata/internal/c14n"
@@ -32,8 +33,28 @@ func (d *Document) Read(e *Entry, keep Roles, now time.Time) ([]byte, error) {
 		return nil, err
 	case extended != nil:
 		return mend(extended, true)
+	case d.redated[e.ID] || slices.ContainsFunc(e.parts, func(p part) bool { return p.unwanted(keep, now) }):
+		return mend(xml, d.redated[e.ID])
 	}
-	return mend(xml, d.redated[e.ID])
+	return d.mendWhole(e, xml)
+}
+
+// mendWhole is mend for an entity with all its roles. Most need none, and are parsed for it only once.
+func (d *Document) mendWhole(e *Entry, xml []byte) ([]byte, error) {
+	d.soundOnce.Do(func() { d.sound = make([]atomic.Bool, len(d.Entries)) })
+	position, listed := d.byID[e.ID]
+	if listed && d.sound[position].Load() {
+		return xml, nil
+	}
+	mended, err := mend(xml, false)
+	if listed && bytes.Equal(mended, xml) {
+		d.sound[position].Store(true)
+	}
+	return mended, err
+}
+
+func (p part) unwanted(keep Roles, now time.Time) bool {
+	return p.role != 0 && (p.role&keep == 0 || p.expired(now))
 }
 
 // Excerpt returns an entity in its source's form, as XML that stands alone, with the
@@ -43,9 +64,14 @@ func (d *Document) Read(e *Entry, keep Roles, now time.Time) ([]byte, error) {
 // The entity's own signature stays only if it is a group's member and nothing
 // changed it. A root's signature never does: it cannot vouch for its own content.
 func (d *Document) Excerpt(e *Entry, keep Roles, now time.Time) ([]byte, error) {
-	unwanted := func(p part) bool { return p.role != 0 && (p.role&keep == 0 || p.expired(now)) }
+	return d.extract(e, e.inherits, d.cuts(e, keep, now))
+}
+
+// cuts tells which of an entity's parts an excerpt leaves out.
+func (d *Document) cuts(e *Entry, keep Roles, now time.Time) func(part) bool {
+	unwanted := func(p part) bool { return p.unwanted(keep, now) }
 	unsigned := !d.Aggregate || e.inherits != 0 || slices.ContainsFunc(e.parts, unwanted)
-	return d.extract(e, e.inherits, func(p part) bool { return unwanted(p) || p.role == 0 && unsigned })
+	return func(p part) bool { return unwanted(p) || p.role == 0 && unsigned }
 }
 
 // Source returns an entity as it was written, with the namespaces that it inherits,
@@ -56,7 +82,9 @@ func (d *Document) Source(e *Entry) ([]byte, error) {
 }
 
 func (d *Document) extract(e *Entry, inherits uint8, cut func(part) bool) ([]byte, error) {
-	xml, err := d.load(e)
+	buffer := newChunk()
+	defer releaseChunk(buffer)
+	xml, err := d.loadInto(buffer, e)
 	if err != nil {
 		return nil, err
 	}
@@ -78,14 +106,15 @@ func (d *Document) extract(e *Entry, inherits uint8, cut func(part) bool) ([]byt
 
 var errIndexOnly = errors.New("only the document's index was kept")
 
-func (d *Document) load(e *Entry) ([]byte, error) {
+// loadInto may use the memory of buffer. What it returns must not be changed.
+func (d *Document) loadInto(buffer []byte, e *Entry) ([]byte, error) {
 	if d.content != nil {
 		return d.content[e.offset:][:e.length], nil
 	}
 	if d.file.path == "" {
 		return nil, errIndexOnly
 	}
-	xml, err := d.file.read(e.offset, e.length)
+	xml, err := d.file.read(buffer, e.offset, e.length)
 	if err == nil && crc32.Checksum(xml, castagnoli) != e.checksum {
 		err = errors.New("an entity fails its checksum")
 	}
@@ -154,4 +183,19 @@ func ContentDigest(entityXML []byte) [32]byte {
 		return sha256.Sum256(entityXML)
 	}
 	return sha256.Sum256(w.Out)
+}
+
+// DigestOfRead is [ContentDigest] for what [Document.Read] returns, which is canonical and need not be parsed.
+func DigestOfRead(entityXML []byte) (sum [32]byte) {
+	hash, done := sha256.New(), 0
+	// This is their canonical order.
+	for _, name := range []string{"ID", "cacheDuration", "validUntil"} {
+		if from, to := attributeSpan(entityXML, name); from < to && from >= done {
+			hash.Write(entityXML[done:from])
+			done = to
+		}
+	}
+	hash.Write(entityXML[done:])
+	hash.Sum(sum[:0])
+	return sum
 }

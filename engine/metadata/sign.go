@@ -160,7 +160,11 @@ func (s *Signer) signatureOf(document io.Reader, id string, prefixes map[string]
 	if err != nil {
 		return "", asSyntaxError(err, "", nil)
 	}
+	return s.signatureFor(digest.Sum(nil), id, prefixes)
+}
 
+// signatureFor takes the SHA-256 of the document's exclusive canonical form under these prefixes.
+func (s *Signer) signatureFor(digest []byte, id string, prefixes map[string]bool) (string, error) {
 	prefixList := ""
 	if names := slices.Sorted(maps.Keys(prefixes)); names != nil {
 		if names[0] == "" {
@@ -174,7 +178,7 @@ func (s *Signer) signatureOf(document io.Reader, id string, prefixes map[string]
 		`<ds:Reference URI="#` + id + `"><ds:Transforms><ds:Transform Algorithm="` + enveloped + `"/>` +
 		`<ds:Transform Algorithm="` + exclusive + `">` + prefixList + `</ds:Transform></ds:Transforms>` +
 		`<ds:DigestMethod Algorithm="` + s.context.GetDigestAlgorithmIdentifier() + `"/>` +
-		`<ds:DigestValue>` + base64.StdEncoding.EncodeToString(digest.Sum(nil)) + `</ds:DigestValue></ds:Reference>`
+		`<ds:DigestValue>` + base64.StdEncoding.EncodeToString(digest) + `</ds:DigestValue></ds:Reference>`
 	canonical, err := c14n.Document([]byte(`<ds:SignedInfo xmlns:ds="`+nsSignature+`">`+info+`</ds:SignedInfo>`), c14n.Method{Exclusive: true})
 	if err != nil {
 		return "", err

@@ -27,6 +27,7 @@ type preparer struct {
 	prefixes map[string]bool
 	portable map[string]bool // namespace URIs that have passed
 	ids      map[string]bool // that have been written
+	renamed  bool            // a namespace has not passed
 
 	prefixLimit int
 }
@@ -92,6 +93,7 @@ func (p *preparer) mendNamespaces(declared []*scan.Binding) {
 		if p.portable[binding.URI] || portableURI().MatchString(binding.URI) && !strings.HasPrefix(binding.URI, mendedNamespace) {
 			p.portable[binding.URI] = true
 		} else {
+			p.renamed = true
 			declared[i] = &scan.Binding{Prefix: binding.Prefix, URI: fmt.Sprintf("%s%x", mendedNamespace, sha256.Sum256([]byte(binding.URI)))}
 		}
 	}

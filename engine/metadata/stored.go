@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"syscall"
 )
 
@@ -114,13 +115,13 @@ func (f *storedFile) open() (*os.File, error) {
 }
 
 // read returns a range of the file's XML.
-func (f *storedFile) read(offset int64, length uint32) ([]byte, error) {
+func (f *storedFile) read(buffer []byte, offset int64, length uint32) ([]byte, error) {
 	file, err := f.open()
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
-	content := make([]byte, length)
+	content := slices.Grow(buffer[:0], int(length))[:length]
 	_, err = file.ReadAt(content, offset)
 	return content, err
 }

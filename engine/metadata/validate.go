@@ -32,28 +32,36 @@ func Listable(entityXML []byte) (xml []byte, left *Fault, err error) {
 	if left, err = gravestFault(entityXML); left == nil || err != nil {
 		return entityXML, nil, err
 	}
-	if bytes.Count(entityXML, []byte("<"))+bytes.Count(entityXML, []byte("=")) > maxMended {
-		return entityXML, left, nil
-	}
-	root, err := ReadTree(entityXML)
-	if err != nil {
-		return nil, nil, err
-	}
-	schema.Mend(root)
-	if xml, err = WriteTree(root); err == nil {
+	if xml, err = mendFaults(entityXML); err == nil {
 		left, err = gravestFault(xml)
 	}
 	return xml, left, err
 }
 
+func mendFaults(entityXML []byte) ([]byte, error) {
+	if bytes.Count(entityXML, []byte("<"))+bytes.Count(entityXML, []byte("=")) > maxMended {
+		return entityXML, nil
+	}
+	root, err := ReadTree(entityXML)
+	if err != nil {
+		return nil, err
+	}
+	schema.Mend(root)
+	return WriteTree(root)
+}
+
 // gravestFault returns nil if clients take the document as it is.
 func gravestFault(xml []byte) (gravest *Fault, err error) {
-	err = validate(xml, func(fault Fault) {
-		if fault.Grade > schema.Tolerated && (gravest == nil || fault.Grade > gravest.Grade) {
-			gravest = &fault
-		}
-	})
+	err = validate(xml, keepGravest(&gravest))
 	return gravest, err
+}
+
+func keepGravest(gravest **Fault) func(Fault) {
+	return func(fault Fault) {
+		if fault.Grade > schema.Tolerated && (*gravest == nil || fault.Grade > (*gravest).Grade) {
+			*gravest = &fault
+		}
+	}
 }
 
 func validate(xml []byte, report func(Fault)) error {

@@ -37,7 +37,7 @@ func (a *App) Server() (*server.Server, error) {
 		SeparateAdmin: cfg.Admin.Listen != "",
 		MDQ: server.MDQOptions{
 			Signer: signer, Certificate: certificate, Token: cfg.MDQ.Token, SignUnverified: cfg.MDQ.SignUnverified,
-			Validity: cfg.MDQ.Validity, CacheDuration: cfg.MDQ.CacheDuration, ScratchDir: filepath.Join(cfg.Data, "cache"),
+			RequireComplete: cfg.MDQ.RequireComplete, Validity: cfg.MDQ.Validity, CacheDuration: cfg.MDQ.CacheDuration, ScratchDir: filepath.Join(cfg.Data, "cache"),
 		},
 	}), nil
 }

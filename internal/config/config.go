@@ -131,6 +131,7 @@ type MDQ struct {
 	SigningCertificate string        `yaml:"signingCertificate"`
 	Token              string        `yaml:"token"`
 	SignUnverified     bool          `yaml:"signUnverified"`
+	RequireComplete    bool          `yaml:"requireComplete"`
 	Validity           time.Duration `yaml:"validity"`
 	CacheDuration      time.Duration `yaml:"cacheDuration"`
 }

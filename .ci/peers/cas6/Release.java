@@ -20,6 +20,7 @@ final class Release {
     Definitions.addCommands(commands);
     commands.put("resolve", Resolvers::fromStore);
     commands.put("opensaml", Resolvers::overMdq);
+    commands.put("opensamlFeed", Resolvers::fromFeed);
     commands.put("start", Server::start);
     commands.put("register", Server::register);
   }

@@ -5,6 +5,8 @@ import java.util.ArrayList;
 import java.util.Collection;
 import java.util.List;
 import java.util.Objects;
+import java.util.stream.Stream;
+import java.util.stream.StreamSupport;
 import net.shibboleth.utilities.java.support.resolver.CriteriaSet;
 import net.shibboleth.utilities.java.support.xml.BasicParserPool;
 import org.apache.http.impl.client.HttpClients;
@@ -15,10 +17,14 @@ import org.apereo.cas.support.saml.services.SamlRegisteredService;
 import org.apereo.cas.support.saml.services.idp.metadata.cache.resolver.BaseSamlRegisteredServiceMetadataResolver;
 import org.opensaml.core.criterion.EntityIdCriterion;
 import org.opensaml.saml.common.xml.SAMLConstants;
+import org.opensaml.saml.common.xml.SAMLSchemaBuilder;
 import org.opensaml.saml.metadata.resolver.MetadataResolver;
+import org.opensaml.saml.metadata.resolver.filter.MetadataFilter;
 import org.opensaml.saml.metadata.resolver.filter.MetadataFilterChain;
 import org.opensaml.saml.metadata.resolver.filter.impl.RequiredValidUntilFilter;
+import org.opensaml.saml.metadata.resolver.filter.impl.SchemaValidationFilter;
 import org.opensaml.saml.metadata.resolver.filter.impl.SignatureValidationFilter;
+import org.opensaml.saml.metadata.resolver.impl.FilesystemMetadataResolver;
 import org.opensaml.saml.metadata.resolver.impl.FunctionDrivenDynamicHTTPMetadataResolver;
 import org.opensaml.saml.metadata.resolver.impl.MetadataQueryProtocolRequestURLBuilder;
 import org.opensaml.security.credential.impl.StaticCredentialResolver;
@@ -65,8 +71,7 @@ final class Resolvers {
     return endpoints(resolver.resolve(Definitions.of(request), new CriteriaSet()), request);
   }
 
-  /** Builds what the Shibboleth IdP makes of the DynamicHTTPMetadataProvider in docs/clients.md. */
-  static Object overMdq(JsonNode request) throws Exception {
+  private static MetadataFilterChain filters(JsonNode request, MetadataFilter... further) throws Exception {
     var certificate = new BasicX509Credential(X509Support.decodeCertificate(new File(request.path("certificate").asText())));
     var signature = new SignatureValidationFilter(new ExplicitKeySignatureTrustEngine(
         new StaticCredentialResolver(certificate), DefaultSecurityConfigurationBootstrap.buildBasicInlineKeyInfoCredentialResolver()));
@@ -74,14 +79,33 @@ final class Resolvers {
     var validity = new RequiredValidUntilFilter();
     validity.setMaxValidityInterval(Duration.parse(request.path("maxValidityInterval").asText()));
     var filters = new MetadataFilterChain();
-    filters.setFilters(List.of(signature, validity));
+    filters.setFilters(Stream.concat(Stream.of(signature, validity), Stream.of(further)).toList());
+    return filters;
+  }
 
+  /** Counts the entities of an aggregate, loaded as by the Shibboleth IdP with its SchemaValidation filter: none if it is refused. */
+  static Object fromFeed(JsonNode request) throws Exception {
+    var resolver = new FilesystemMetadataResolver(new File(request.path("file").asText()));
+    resolver.setId("feed");
+    resolver.setParserPool(OPEN_SAML.getParserPool());
+    resolver.setFailFastInitialization(false);
+    resolver.setMetadataFilter(filters(request, new SchemaValidationFilter(new SAMLSchemaBuilder(SAMLSchemaBuilder.SAML1Version.SAML_11))));
+    resolver.initialize();
+    try {
+      return StreamSupport.stream(resolver.spliterator(), false).count();
+    } finally {
+      resolver.destroy();
+    }
+  }
+
+  /** Builds what the Shibboleth IdP makes of the DynamicHTTPMetadataProvider in docs/clients.md. */
+  static Object overMdq(JsonNode request) throws Exception {
     try (var client = HttpClients.createDefault()) {
       var resolver = new FunctionDrivenDynamicHTTPMetadataResolver(client);
       resolver.setId("samlark");
       resolver.setParserPool(OPEN_SAML.getParserPool());
       resolver.setRequestURLBuilder(new MetadataQueryProtocolRequestURLBuilder(request.path("url").asText()));
-      resolver.setMetadataFilter(filters);
+      resolver.setMetadataFilter(filters(request));
       resolver.initialize();
       try {
         return endpoints(List.of(resolver), request);

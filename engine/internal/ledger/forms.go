@@ -44,6 +44,8 @@ type Forms struct {
 	onDisk atomic.Bool
 	hot    bounded.Cache[*Form, []byte]
 	making singleflight.Group
+	// index is nil but in a command that has called Resume.
+	index *index
 }
 
 // NewForms keeps nothing on disk yet.
@@ -73,6 +75,9 @@ func (fs *Forms) Of(job Job) (*Form, []byte, error) {
 	}
 	if form := find(placeOf(job.Claim), job.Service.KeptRoles, recipe); form != nil && form.holdsFor(job.Claim.Resolver, job.Now) {
 		return form, nil, nil
+	}
+	if fs.index != nil {
+		return fs.recallOrRenew(job, recipe)
 	}
 	return fs.renew(job, recipe)
 }
@@ -123,13 +128,21 @@ func Try(job Job) (*Form, []byte, error) {
 
 func plain(job Job) (*Form, []byte, error) {
 	xml, err := job.Claim.Read(job.Service, job.Now)
+	return blankForm(job), xml, err
+}
+
+func blankForm(job Job) *Form {
 	entry := job.Claim.Entry()
-	return &Form{ValidUntil: entry.ValidUntil, CacheDuration: entry.CacheDuration, Until: entry.NextChange(job.Now), roles: job.Service.KeptRoles}, xml, err
+	return &Form{ValidUntil: entry.ValidUntil, CacheDuration: entry.CacheDuration, Until: entry.NextChange(job.Now), roles: job.Service.KeptRoles}
 }
 
 func (f *Form) complete(xml []byte) {
-	if f.Err() == nil && !f.Dropped() {
+	switch {
+	case f.Err() != nil || f.Dropped():
+	case f.edited():
 		f.Digest = metadata.ContentDigest(xml)
+	default:
+		f.Digest = metadata.DigestOfRead(xml)
 	}
 }
 

@@ -39,7 +39,7 @@ func keyOf(recipe string, digest [32]byte, kind string) string {
 func (fs *Forms) recallOrTransform(form *Form, job Job, recipe string, input []byte) []byte {
 	// A script can read the names of the entity's groups, which are not in its XML.
 	groups := fmt.Sprintf("%q", job.Claim.Entry().Groups())
-	anyEdition, thisEdition := keyOf(recipe, metadata.ContentDigest(input), "content"+groups), keyOf(recipe, sha256.Sum256(input), "edition"+groups)
+	anyEdition, thisEdition := keyOf(recipe, metadata.DigestOfRead(input), "content"+groups), keyOf(recipe, sha256.Sum256(input), "edition"+groups)
 	for _, key := range []string{anyEdition, thisEdition} {
 		if r, xml := fs.recall(key, input); xml != nil {
 			form.transformed = &transformed{record: r, recipe: recipe, key: key}

@@ -49,6 +49,9 @@ const (
 // Doubt says why an entity that the result lacks may exist all the same, or returns nil.
 func (res *Result) Doubt() error { return res.doubt }
 
+// Unreadable returns the rejected documents that are too broken to name any entity.
+func (res *Result) Unreadable() []*Resolver { return res.unreadable }
+
 // HasDocuments reports whether any document was accepted.
 func (res *Result) HasDocuments() bool {
 	return res != nil && slices.ContainsFunc(res.Resolvers, func(r *Resolver) bool { return r.rejection == nil })

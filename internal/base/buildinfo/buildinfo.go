@@ -1,7 +1,10 @@
 // Package buildinfo says which build of samlark this is.
 package buildinfo
 
-import "runtime/debug"
+import (
+	"runtime/debug"
+	"sync"
+)
 
 const module = "github.com/samlark/samlark"
 
@@ -9,7 +12,10 @@ const module = "github.com/samlark/samlark"
 var version string
 
 // Version is the release's, else the module's, else "dev".
-func Version() string {
+func Version() string { return findVersion() }
+
+// findVersion parses the build's details, which is too slow to do for each entity.
+var findVersion = sync.OnceValue(func() string {
 	if version != "" {
 		return version
 	}
@@ -21,4 +27,4 @@ func Version() string {
 		}
 	}
 	return "dev"
-}
+})

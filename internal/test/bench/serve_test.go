@@ -3,7 +3,6 @@ package bench
 import (
 	"crypto/sha1"
 	"fmt"
-	"net"
 	"net/http"
 	"net/url"
 	"os"
@@ -16,6 +15,7 @@ import (
 
 	"github.com/samlark/samlark/internal/test/sitetest"
 	"github.com/samlark/samlark/internal/test/testkit"
+	"github.com/samlark/samlark/internal/test/testservers"
 )
 
 const (
@@ -74,31 +74,9 @@ func asFile(b *testing.B, dir, answer string) string {
 
 // nginx serves the files of a folder, and returns its address.
 func nginx(b *testing.B, dir string) string {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		b.Fatal(err)
-	}
-	listener.Close()
-	user := ""
-	if os.Geteuid() == 0 {
-		user = "user root;"
-	}
-	config := testkit.Write(b, filepath.Join(dir, "nginx.conf"), fmt.Sprintf(`%s daemon off; worker_processes auto; pid nginx.pid; events {}
-http {
-  access_log off; sendfile on; tcp_nopush on; keepalive_requests 10000000; default_type application/samlmetadata+xml;
-  client_body_temp_path t; proxy_temp_path t; fastcgi_temp_path t; uwsgi_temp_path t; scgi_temp_path t;
-  server { listen %s; root %s; }
-}`, user, listener.Addr(), dir))
-	cmd := exec.Command(testkit.Tool(b, "nginx"), "-p", dir, "-e", "stderr", "-c", config)
-	if err := cmd.Start(); err != nil {
-		b.Fatal(err)
-	}
-	b.Cleanup(func() { _ = cmd.Process.Signal(os.Interrupt); _ = cmd.Wait() })
-	testkit.Eventually(b, "nginx listens", func() bool {
-		connection, err := net.Dial("tcp", listener.Addr().String())
-		return err == nil && connection.Close() == nil
+	return testservers.Nginx(b, "", func(address string) string {
+		return fmt.Sprintf("sendfile on; tcp_nopush on; keepalive_requests 10000000; default_type application/samlmetadata+xml; server { listen %s; root %s; }", address, dir)
 	})
-	return "http://" + listener.Addr().String()
 }
 
 func BenchmarkWarmMDQ(b *testing.B) {

@@ -17,8 +17,10 @@ import (
 )
 
 const (
-	// ContentType is the media type of every answer.
+	// ContentType is the media type of every signed answer.
 	ContentType = "application/samlmetadata+xml"
+	// JSONType is that of the answers to discovery services.
+	JSONType = "application/json"
 	// InertPolicy keeps a browser from running anything that a stranger put in the XML.
 	InertPolicy = "default-src 'none'; sandbox"
 

@@ -40,11 +40,10 @@ type build struct {
 
 // All returns what can be listed, signed as one document. The caller must release it.
 func (s *Service) All(ctx context.Context, scope Scope, form Form) (*Answer, error) {
-	listing, err := s.source.List(ctx, scope.Only)
+	listing, v, err := s.list(ctx, scope)
 	if err != nil {
 		return nil, err
 	}
-	v := s.selectFrom(listing, scope)
 	switch len(v.members) {
 	case 0:
 		return nil, cmp.Or(v.failure(listing), fmt.Errorf("entities %w: there is nothing to list", engine.ErrNotFound))
@@ -61,6 +60,23 @@ func (s *Service) All(ctx context.Context, scope Scope, form Form) (*Answer, err
 	a := s.newAnswer(key, now)
 	a.file, a.tag = file, file.Tag()
 	return a, nil
+}
+
+func (s *Service) list(ctx context.Context, scope Scope) (*engine.Listing, *selection, error) {
+	listing, err := s.source.List(ctx, scope.Only)
+	if err != nil {
+		return nil, nil, err
+	}
+	v := s.selectFrom(listing, scope)
+	// Only CAS asks by pattern, while a user waits to log in, and a part serves it better than nothing.
+	if s.opts.RequireComplete && scope.Matching == nil {
+		if len(listing.Missing) > 0 {
+			return nil, nil, errors.New("the listing is incomplete: " + listing.Missing[0].Error())
+		} else if v.untrusted != nil {
+			return nil, nil, v.untrusted
+		}
+	}
+	return listing, v, nil
 }
 
 // listingFile returns a stored listing, which the caller must release. Those who ask

@@ -41,6 +41,8 @@ type Options struct {
 	// Token, if set, is required of clients.
 	Token          string
 	SignUnverified bool
+	// RequireComplete refuses a listing while a whole source is missing from it.
+	RequireComplete bool
 	// Validity and CacheDuration are the most that an answer states; its source may say less.
 	Validity, CacheDuration time.Duration
 	// ScratchDir keeps signed answers across restarts, in folders named answers and listings. It may be blank.
@@ -68,6 +70,7 @@ type Service struct {
 	entities   *store.Entities
 	listings   *store.Listings
 	selections bounded.Cache[string, *selection]
+	cards      bounded.Cache[[32]byte, *card]
 	// making lets those who want the same answer share the work.
 	making      singleflight.Group
 	largeBuilds chan struct{}
@@ -99,6 +102,7 @@ func newService(from source, opts Options, log *slog.Logger, now func() time.Tim
 		entities:    store.OpenEntities(folder("answers"), store.DefaultEntityLimits, now()),
 		listings:    store.OpenListings(folder("listings"), store.DefaultListingLimits, now()),
 		selections:  otter.Must(&otter.Options[string, *selection]{MaximumWeight: maxSelectionBytes, Weigher: weighSelection}),
+		cards:       otter.Must(&otter.Options[[32]byte, *card]{MaximumWeight: maxCardBytes, Weigher: weighCard}),
 		largeBuilds: make(chan struct{}, maxLargeBuilds),
 	}
 	s.ctx, s.stop = context.WithCancel(context.Background())

@@ -9,8 +9,15 @@ import (
 // Acceptable reports whether a client takes SAML metadata in UTF-8. One that asks for XML in general does.
 func Acceptable(header http.Header) bool {
 	accept, charset := header["Accept"], header["Accept-Charset"]
-	return (blank(accept) || allows(accept, ContentType, "application/xml", "text/xml", "application/*", "*/*")) &&
-		(blank(charset) || allows(charset, "utf-8", "*"))
+	return (blank(accept) || allows(accept, xmlTypes...)) && (blank(charset) || allows(charset, "utf-8", "*"))
+}
+
+var xmlTypes = []string{ContentType, "application/xml", "text/xml", "application/*", "*/*"}
+
+// PrefersJSON reports whether a client names JSON, and likes it better than XML.
+func PrefersJSON(header http.Header) bool {
+	json := weightOf(header["Accept"], JSONType)
+	return json > 0 && json > weightOf(header["Accept"], xmlTypes...)
 }
 
 // A Form is how an answer's bytes are encoded.
@@ -32,18 +39,20 @@ func FormFor(header http.Header) Form {
 
 func blank(values []string) bool { return len(values) == 0 || (len(values) == 1 && values[0] == "") }
 
-// allows looks for the names in order, most specific first, and lets the weight of the first one found decide.
-func allows(values []string, names ...string) bool {
+func allows(values []string, names ...string) bool { return weightOf(values, names...) > 0 }
+
+// weightOf looks for the names in order, most specific first, and returns the weight of the first one found.
+func weightOf(values []string, names ...string) float64 {
 	for _, name := range names {
 		for _, value := range values {
 			for item := range strings.SplitSeq(value, ",") {
 				if listed, parameters, _ := strings.Cut(item, ";"); strings.EqualFold(strings.TrimSpace(listed), name) {
-					return weight(parameters) > 0
+					return weight(parameters)
 				}
 			}
 		}
 	}
-	return false
+	return 0
 }
 
 func weight(parameters string) float64 {

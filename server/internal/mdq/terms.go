@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"time"
 
+	"github.com/samlark/samlark/internal/base/validity"
 	"github.com/samlark/samlark/server/internal/mdq/store"
 )
 
@@ -14,31 +15,8 @@ func (o *Options) terms(digest [32]byte, validUntil time.Time, cacheDuration tim
 	if cacheDuration > 0 && (cacheDuration < key.CacheDuration || key.CacheDuration == 0) {
 		key.CacheDuration = cacheDuration
 	}
-
-	// Each content has its own steps, so that a federation's answers do not fall due together.
-	shift := int64(binary.BigEndian.Uint32(digest[:]))
-	const hour = int64(time.Hour / time.Second)
-	latest := now.Unix() + int64(o.Validity/time.Second)
-	if !validUntil.IsZero() && validUntil.Unix() <= latest {
-		latest = validUntil.Unix()
-		// In its source's last hour or two, ever finer steps would only cost signatures.
-		if latest-now.Unix() < hour+shift%hour {
-			key.ValidUntil = latest
-			return key
-		}
-	}
-	earliest := latest - (latest-now.Unix())/2
-	key.ValidUntil = roundest(earliest+shift, latest+shift) - shift
+	key.ValidUntil = validity.Until(digest, validUntil, o.Validity, now)
 	return key
-}
-
-// roundest returns the number in a range that the highest power of two divides.
-// As both ends of the range move forward it changes seldom, and never goes back.
-func roundest(low, high int64) int64 {
-	for high > 0 && high&(high-1) >= low {
-		high &= high - 1
-	}
-	return high
 }
 
 // lastModified is the same on every node, so it cannot be when a node saw the change.

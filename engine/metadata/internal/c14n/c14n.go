@@ -28,6 +28,11 @@ type Writer struct {
 	afterRoot bool
 }
 
+// Within returns a writer for the content of a root that has declared these namespaces.
+func Within(method Method, declared ...*scan.Binding) Writer {
+	return Writer{Method: method, rendered: declared, marks: []int{0}}
+}
+
 // Document returns the canonical form of a whole document.
 func Document(xml []byte, method Method) ([]byte, error) {
 	w := Writer{Method: method, Out: make([]byte, 0, len(xml)+len(xml)/4)}

@@ -124,7 +124,7 @@ func TestRequests(t *testing.T) {
 			answered(t, site, server.Get(path, headers...), entityIDs...)
 		}
 		for _, headers := range [][]string{
-			{"Accept", "application/json"},
+			{"Accept", "text/html"},
 			{"Accept", mediaType + ";q=0, */*"},
 			{"Accept-Charset", "iso-8859-1"},
 		} {

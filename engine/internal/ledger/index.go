@@ -1,0 +1,82 @@
+package ledger
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/gob"
+	"sync"
+
+	"github.com/samlark/samlark/internal/base/buildinfo"
+)
+
+// An index lets a command take up the forms of its last run without parsing an entity. It has
+// them by the hash of all that went into them, and keeps for the next run only those that were used.
+type index struct {
+	last map[[32]byte]indexed
+
+	mu   sync.Mutex
+	used map[[32]byte]indexed
+}
+
+// indexed is a form without its dates, which are those of the entity's present edition.
+type indexed struct {
+	Digest [32]byte
+	Record record
+	Key    string
+}
+
+// Resume takes up the index with this name, and keeps the results of transforms on
+// disk. It must come before any form is asked for. save stores the index for the next run.
+func (fs *Forms) Resume(name string) (save func()) {
+	if fs.UseDisk(); !fs.onDisk.Load() {
+		return func() {}
+	}
+	x := &index{used: map[[32]byte]indexed{}}
+	if gob.NewDecoder(bytes.NewReader(fs.folder.ReadIndex(name))).Decode(&x.last) != nil {
+		x.last = nil
+	}
+	fs.index = x
+	return func() {
+		x.mu.Lock()
+		defer x.mu.Unlock()
+		var content bytes.Buffer
+		if gob.NewEncoder(&content).Encode(x.used) == nil {
+			fs.folder.WriteIndex(name, content.Bytes())
+		}
+	}
+}
+
+func (x *index) note(key [32]byte, known indexed) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	x.used[key] = known
+}
+
+// recallOrRenew is renew for a form that the last run may have worked out.
+func (fs *Forms) recallOrRenew(job Job, recipe string) (*Form, []byte, error) {
+	source, err := job.Claim.Resolver.Doc.Fingerprint(job.Claim.Entry(), job.Service.KeptRoles, job.Now)
+	if err != nil {
+		return nil, nil, err
+	}
+	key := sha256.Sum256(append(source[:], buildinfo.Version()+"\x00"+recipe...))
+	if known, ok := fs.index.last[key]; ok {
+		form := blankForm(job)
+		if form.Digest = known.Digest; recipe != "" {
+			form.transformed = &transformed{record: known.Record, recipe: recipe, key: known.Key}
+		}
+		put(placeOf(job.Claim), form)
+		fs.index.note(key, known)
+		return form, nil, nil
+	}
+
+	form, xml, err := fs.renew(job, recipe)
+	if err != nil {
+		return nil, nil, err
+	}
+	if t := form.transformed; t == nil {
+		fs.index.note(key, indexed{Digest: form.Digest})
+	} else if t.err == nil && t.resolver == 0 && t.Stamp == nil && t.key != "" {
+		fs.index.note(key, indexed{form.Digest, t.record, t.key})
+	}
+	return form, xml, nil
+}

@@ -1,0 +1,123 @@
+package engine
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/samlark/samlark/engine/internal/load"
+	"github.com/samlark/samlark/engine/registry"
+)
+
+// An Omission is something that a source holds and a listing lacks.
+type Omission struct {
+	// EntityID is blank for a document too broken to name one.
+	EntityID string
+	// Err is nil for what is left out on purpose: by a transform if Dropped is set, and else by the services' settings.
+	Err     error
+	Dropped bool
+}
+
+// Omissions says what the sources that did load hold beside the listing's entities. It runs no script.
+func (l *Listing) Omissions() (omissions []Omission) {
+	s := l.from
+	listed := make(map[string]bool, len(l.Entities))
+	for i := range l.Entities {
+		listed[l.Entities[i].ID] = true
+	}
+	for entityID := range s.candidates() {
+		if listed[entityID] {
+			continue
+		}
+		asked := &dropWatcher{snapshot: *s}
+		asked.formOf = s.engine.knownForm
+		if f := s.entity(entityID, asked); f.err != nil && !errors.Is(f.err, ErrNotFound) {
+			omissions = append(omissions, Omission{EntityID: entityID, Err: errors.Unwrap(f.err)})
+		} else {
+			omissions = append(omissions, Omission{EntityID: entityID, Dropped: asked.dropped})
+		}
+	}
+	s.eachUnreadable(func(m *member, r *load.Resolver) {
+		if !isWholeSource(r) {
+			omissions = append(omissions, Omission{Err: m.failed(r.Rejection())})
+		}
+	})
+	return omissions
+}
+
+// Unlisted returns the services whose source must be asked for one entity at a time.
+func (l *Listing) Unlisted() (services []*registry.Service) {
+	for i, m := range l.from.members() {
+		if h := l.from.holdings[i]; !h.refused && errors.Is(h.err, load.ErrNeedsEntity) {
+			services = append(services, m.Service.Service)
+		}
+	}
+	return services
+}
+
+// A dropWatcher asks as its snapshot does, and notes whether a transform dropped the entity.
+type dropWatcher struct {
+	snapshot
+	dropped bool
+}
+
+func (d *dropWatcher) ask(t turn) finding {
+	f := d.snapshot.ask(t)
+	d.dropped = d.dropped || f.dropped
+	return f
+}
+
+// missing adds to the sources that failed the other ways in which a whole source can be absent from a table.
+func (t *table) missing(failed []error) []error {
+	s := t.snapshot
+	if s.only == nil {
+		failed = append(failed, unreadDefinitions(s.engine.Registry())...)
+	}
+	s.eachUnreadable(func(m *member, r *load.Resolver) {
+		if isWholeSource(r) {
+			failed = append(failed, m.failed(r.Rejection()))
+		}
+	})
+	for _, m := range s.patterns() {
+		// What fails for most entities is the script's fault, and not theirs.
+		if count := t.tallies[m]; count.spoilt.Load() > max(count.served.Load(), 1) {
+			failed = append(failed, m.failed(fmt.Errorf("%d entities failed, such as %w", count.spoilt.Load(), *count.firstFailure.Load())))
+		}
+	}
+	return failed
+}
+
+func unreadDefinitions(services *registry.Registry) (failures []error) {
+	loaded := map[string]bool{}
+	for _, service := range services.Services() {
+		loaded[service.File] = true
+	}
+	for _, problem := range services.Problems() {
+		if !problem.Warning && !loaded[problem.File] {
+			failures = append(failures, &problem)
+		}
+	}
+	return failures
+}
+
+// eachUnreadable visits once each document that names no entity, and has no last good copy, beside others that serve.
+func (s *snapshot) eachUnreadable(visit func(*member, *load.Resolver)) {
+	seen := map[*load.Result]bool{}
+	for i, m := range s.members() {
+		h := s.holdings[i]
+		if h.refused || h.err != nil || seen[h.view.Result] {
+			continue
+		}
+		seen[h.view.Result] = true
+		if h.view.Result.ServesAny(s.engine.now(), s.engine.opts.MaxStale) {
+			for _, r := range h.view.Result.Unreadable() {
+				visit(m, r)
+			}
+		}
+	}
+}
+
+// isWholeSource tells what may have been a feed, such as an error page in its place, from one partner's file.
+func isWholeSource(r *load.Resolver) bool {
+	return r.StoredAs == "" && (r.Certificate != "" || strings.Contains(r.Origin, "://"))
+}
