@@ -49,7 +49,7 @@ func (e *Engine) List(ctx context.Context, only *registry.Service) (*Listing, er
 
 // ResumeLedger is for a command that lists everything again and again. Called before
 // any lookup, it takes up what the last run under this name worked out, so that only changed
-// entities are parsed and transformed. save keeps this run's for the next.
+// entities are parsed and transformed. save keeps this run's for the next, and comes last.
 func (e *Engine) ResumeLedger(name string) (save func()) { return e.forms.Resume(name) }
 
 // All yields each listed entity once, as a lookup would give it. An entity or

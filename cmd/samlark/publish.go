@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -83,6 +84,10 @@ func (f *publishFlags) run(cmd *cobra.Command, dir string) (*publish.Report, err
 	cfg, err := loadConfig(cmd)
 	if err != nil {
 		return nil, err
+	}
+	// A run makes much garbage and keeps little, so a few more megabytes halve the collector's work.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(200)
 	}
 	// The lock comes first, so that of two runs the later one reads the later scripts and sources.
 	folder, err := publish.Open(cmd.Context(), dir, func() {

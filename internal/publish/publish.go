@@ -63,7 +63,7 @@ func Run(ctx context.Context, e *engine.Engine, folder *Folder, opts Options) (*
 	if err != nil {
 		return nil, err
 	}
-	saveLedger()
+	defer saveLedger()
 	if err := checkSources(listing, opts.SignUnverified); err != nil {
 		return nil, err
 	}

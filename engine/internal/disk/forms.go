@@ -33,25 +33,6 @@ func (f *Folder) WriteForm(key string, content []byte) bool {
 	return true
 }
 
-// An index's file holds what a command knew of the forms when it last ran.
-const indexFormat = "samlark-index 1 "
-
-func (f *Folder) indexPath(name string) string { return filepath.Join(f.Dir, "indexes", Digest(name)) }
-
-// ReadIndex returns an index's content, or nil.
-func (f *Folder) ReadIndex(name string) []byte {
-	content, _ := readSealed(indexFormat, f.indexPath(name))
-	return content
-}
-
-// WriteIndex replaces an index.
-func (f *Folder) WriteIndex(name string, content []byte) {
-	atomicfile.RemoveAbandoned(filepath.Dir(f.indexPath(name)))
-	if err := atomicfile.WriteCache(f.indexPath(name), seal(indexFormat, content)); err != nil {
-		f.Failed(err)
-	}
-}
-
 // SweepForms removes the forms that are not in use.
 func (f *Folder) SweepForms(inUse map[string]bool, grace time.Duration) {
 	for key := range namesIn(f.ledgerDir()) {

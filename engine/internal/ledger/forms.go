@@ -57,6 +57,23 @@ func NewForms(runner *load.Runner, folder *disk.Folder) *Forms {
 // UseDisk has the results of transforms kept in the folder from now on.
 func (fs *Forms) UseDisk() { fs.onDisk.Store(fs.folder.Dir != "") }
 
+// A store keeps the records of transforms.
+type store interface {
+	ReadForm(key string) []byte
+	WriteForm(key string, content []byte) bool
+}
+
+// store returns nil if they are not kept.
+func (fs *Forms) store() store {
+	switch {
+	case fs.index != nil:
+		return fs.index.pack
+	case fs.onDisk.Load():
+		return fs.folder
+	}
+	return nil
+}
+
 // Known returns a form that needs no work, or nil. A failure counts as known even when it is time to try again.
 func (fs *Forms) Known(job Job) *Form {
 	recipe, err := fs.runner.Recipe(job.Service, job.Claim.Resolver)
@@ -153,7 +170,7 @@ func (fs *Forms) workOut(job Job, recipe string) (*Form, []byte, error) {
 	}
 	switch {
 	case recipe == "":
-	case fs.onDisk.Load():
+	case fs.store() != nil:
 		xml = fs.recallOrTransform(form, job, recipe, xml)
 	default:
 		xml, _ = form.transform(job, recipe, xml)
@@ -211,20 +228,26 @@ func (fs *Forms) Sweep(grace time.Duration) {
 	for form := range fs.hot.Keys() {
 		unused[form] = true
 	}
-	keys := map[string]bool{}
-	for _, doc := range fs.folder.Documents.Held() {
-		for i := range doc.Forms {
-			for l := firstLink(&doc.Forms[i]); l != nil; l = l.next {
-				if delete(unused, l.form); l.form.transformed != nil {
-					keys[l.form.transformed.key] = true
-				}
-			}
-		}
-	}
+	keys := fs.keysInUse(func(form *Form) { delete(unused, form) })
 	for form := range unused {
 		fs.hot.Invalidate(form)
 	}
 	if fs.onDisk.Load() {
 		fs.folder.SweepForms(keys, grace)
 	}
+}
+
+// keysInUse visits each form that a document in use has, and returns the keys of their records.
+func (fs *Forms) keysInUse(visit func(*Form)) map[string]bool {
+	keys := map[string]bool{}
+	for _, doc := range fs.folder.Documents.Held() {
+		for i := range doc.Forms {
+			for l := firstLink(&doc.Forms[i]); l != nil; l = l.next {
+				if visit(l.form); l.form.transformed != nil {
+					keys[l.form.transformed.key] = true
+				}
+			}
+		}
+	}
+	return keys
 }

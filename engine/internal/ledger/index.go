@@ -6,12 +6,14 @@ import (
 	"encoding/gob"
 	"sync"
 
+	"github.com/samlark/samlark/engine/internal/disk"
 	"github.com/samlark/samlark/internal/base/buildinfo"
 )
 
 // An index lets a command take up the forms of its last run without parsing an entity. It has
 // them by the hash of all that went into them, and keeps for the next run only those that were used.
 type index struct {
+	pack *disk.Pack
 	last map[[32]byte]indexed
 
 	mu   sync.Mutex
@@ -25,24 +27,26 @@ type indexed struct {
 	Key    string
 }
 
-// Resume takes up the index with this name, and keeps the results of transforms on
-// disk. It must come before any form is asked for. save stores the index for the next run.
+// Resume takes up the index and the results of transforms that were saved under a name, which no
+// other process may use meanwhile. It must come before any form is asked for, and save after the last.
 func (fs *Forms) Resume(name string) (save func()) {
-	if fs.UseDisk(); !fs.onDisk.Load() {
+	pack := fs.folder.OpenPack(name)
+	if pack == nil {
 		return func() {}
 	}
-	x := &index{used: map[[32]byte]indexed{}}
-	if gob.NewDecoder(bytes.NewReader(fs.folder.ReadIndex(name))).Decode(&x.last) != nil {
+	x := &index{pack: pack, used: map[[32]byte]indexed{}}
+	if gob.NewDecoder(bytes.NewReader(pack.Index)).Decode(&x.last) != nil {
 		x.last = nil
 	}
-	fs.index = x
+	fs.index, pack.Index = x, nil
 	return func() {
 		x.mu.Lock()
 		defer x.mu.Unlock()
 		var content bytes.Buffer
 		if gob.NewEncoder(&content).Encode(x.used) == nil {
-			fs.folder.WriteIndex(name, content.Bytes())
+			pack.Index = content.Bytes()
 		}
+		pack.Close(fs.keysInUse(func(*Form) {}))
 	}
 }
 

@@ -70,12 +70,12 @@ func (fs *Forms) write(key string, r record, xml []byte) bool {
 	if !r.Edited || r.Dropped {
 		xml = nil
 	}
-	return err == nil && fs.folder.WriteForm(key, slices.Concat(line, []byte("\n"), xml))
+	return err == nil && fs.store().WriteForm(key, slices.Concat(line, []byte("\n"), xml))
 }
 
 // recall returns a record, and its XML for this edition of the entity. The XML is nil if there is no record.
 func (fs *Forms) recall(key string, input []byte) (r record, xml []byte) {
-	line, xml, _ := bytes.Cut(fs.folder.ReadForm(key), []byte("\n"))
+	line, xml, _ := bytes.Cut(fs.store().ReadForm(key), []byte("\n"))
 	switch {
 	case json.Unmarshal(line, &r) != nil:
 		return r, nil

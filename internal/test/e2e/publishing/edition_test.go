@@ -3,6 +3,7 @@ package publishing
 import (
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -215,7 +216,18 @@ func TestTransformsRunOnlyForWhatChanged(t *testing.T) {
 	run("b", 3, 5, "two:b")
 	site.Write("scripts/stamp.star", strings.Replace(stamping, `":"`, `"/"`, 1))
 	run("b", 3, 5, "two/b")
-	testkit.Must(t, os.RemoveAll(site.Path("data/cache/ledger")))
+
+	// With no aggregate to copy from, the results come from the data folder, which by now has been compacted.
 	testkit.Must(t, os.RemoveAll(site.Path("out")))
-	run("b", 3, 5, "two/b")
+	run("b", 3, 0, "two/b")
+	packs, err := filepath.Glob(site.Path("data/cache/packs/*"))
+	testkit.Must(t, err)
+	pack := testkit.Read(t, packs[0])
+	if strings.Contains(pack, "one:a") {
+		t.Error("results that are long out of use are kept")
+	}
+	testkit.Write(t, packs[0], strings.ReplaceAll(pack, "/moved", "/MOVED"))
+	testkit.Must(t, os.RemoveAll(site.Path("out")))
+	run("b", 3, 1, "two/b")
+	run("b", 3, 0, "two/b")
 }
