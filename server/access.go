@@ -43,7 +43,7 @@ var grants = map[Role][]string{
 	RoleMetrics: {"GET /metrics"},
 	RoleViewer: {
 		"GET /metrics", "GET /console", "GET /console/*",
-		"GET /admin/status", "GET /admin/services", "GET /admin/scripts",
+		"GET /admin/openapi.json", "GET /admin/status", "GET /admin/services", "GET /admin/scripts",
 		"GET /admin/search/services", "GET /admin/search/entities", "GET /admin/expiries",
 		"GET /admin/stores/:store/documents", "GET /admin/stores/:store/documents/:name",
 	},

@@ -30,7 +30,7 @@ func TestEveryRouteIsClosedToARoleThatIsNotNamed(t *testing.T) {
 	const (
 		open   = `GET /(healthz|readyz|mdq\.crt|idp/metadata.*|)`
 		mdq    = `\w+ /*(services/:service/*)?(entities(/\*)?|discovery)`
-		viewer = `GET /(metrics|console(/\*)?|admin/(status|services|scripts|search/\w+|expiries|stores/:store/documents(/:name)?))`
+		viewer = `GET /(metrics|console(/\*)?|admin/(openapi\.json|status|services|scripts|search/\w+|expiries|stores/:store/documents(/:name)?))`
 	)
 	may := map[Role]string{
 		"": open, "unheard-of": open, RoleAdmin: ".*",

@@ -28,12 +28,16 @@ func (s *Server) announce(c echo.Context, change Change) error {
 	return s.announced(c, err, http.StatusNoContent, nil)
 }
 
+type pendingReply struct {
+	Warning string `json:"warning"`
+}
+
 // announced answers a change by how announcing it went. While it has reached
 // only this node, the status is 202.
 func (s *Server) announced(c echo.Context, err error, status int, body any) error {
 	switch {
 	case errors.Is(err, ErrPending) && body == nil:
-		return c.JSON(http.StatusAccepted, map[string]string{"warning": err.Error()})
+		return c.JSON(http.StatusAccepted, pendingReply{err.Error()})
 	case errors.Is(err, ErrPending):
 		return c.JSON(http.StatusAccepted, body)
 	case err != nil:

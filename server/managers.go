@@ -47,10 +47,15 @@ func (s *Server) routeManagers(e *echo.Echo, guard echo.MiddlewareFunc) {
 	}
 }
 
+type manager struct {
+	Name     string `json:"name"`
+	SourceID string `json:"sourceId"`
+}
+
 func (s *Server) listManagers(c echo.Context) error {
-	managers := []map[string]string{}
+	managers := []manager{}
 	for _, store := range s.opts.Managers {
-		managers = append(managers, map[string]string{"name": store, "sourceId": store + "://"})
+		managers = append(managers, manager{store, store + "://"})
 	}
 	return c.JSON(http.StatusOK, managers)
 }
@@ -70,6 +75,6 @@ func (s *Server) onManager(handle func(c echo.Context, store string) error) echo
 		if stated, ok := errors.AsType[*echo.HTTPError](err); ok {
 			status, message = stated.Code, fmt.Sprint(stated.Message)
 		}
-		return c.JSON(status, map[string]string{"message": message, "error": message})
+		return c.JSON(status, failure{message, message})
 	}
 }

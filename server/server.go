@@ -7,6 +7,7 @@ import (
 	"errors"
 	"log/slog"
 	"net/http"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -106,6 +107,8 @@ func New(opts Options) *Server {
 	s.routeManagers(s.admin, guard)
 	s.routeAdmin(s.admin.Group("/admin", guard))
 	s.routeSurvey(s.admin.Group("/admin", guard))
+	s.routeOpenAPI(s.admin.Group("/admin", guard))
+	s.admin.RouteNotFound("/admin/*", wrongMethod, guard)
 	console.Route(s.admin, guard)
 	s.admin.GET("/metrics", echo.WrapHandler(s.metrics()), guard)
 	return s
@@ -154,6 +157,22 @@ func (s *Server) sendError(err error, c echo.Context) {
 		c.Response().Header().Set("X-Content-Type-Options", "nosniff")
 		_ = c.JSON(status, map[string]any{"error": message})
 	}
+}
+
+// wrongMethod answers 405 where the path has other methods. In a group with a guard, Echo would say 404.
+func wrongMethod(c echo.Context) error {
+	var allowed []string
+	for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodDelete} {
+		other := c.Echo().NewContext(c.Request(), nil)
+		if c.Echo().Router().Find(method, echo.GetPath(c.Request()), other); other.Path() != c.Path() {
+			allowed = append(allowed, method)
+		}
+	}
+	if allowed == nil {
+		return echo.ErrNotFound
+	}
+	c.Response().Header().Set("Allow", strings.Join(allowed, ", "))
+	return echo.ErrMethodNotAllowed
 }
 
 func badRequest(message string) error { return echo.NewHTTPError(http.StatusBadRequest, message) }

@@ -6,7 +6,8 @@ import (
 	"io"
 )
 
-type shibbolethEntry struct {
+// ShibbolethEntry has the fields that Shibboleth's discovery service reads.
+type ShibbolethEntry struct {
 	EntityID             string      `json:"entityID"`
 	DisplayNames         []localised `json:",omitempty"`
 	Descriptions         []localised `json:",omitempty"`
@@ -33,7 +34,7 @@ func (e *Entity) ForShibboleth() []byte {
 	if len(names) == 0 {
 		names = e.elements["md:OrganizationDisplayName"]
 	}
-	entry, _ := json.Marshal(shibbolethEntry{
+	entry, _ := json.Marshal(ShibbolethEntry{
 		EntityID: e.id, DisplayNames: localise(names), Descriptions: localise(e.ofIdP("mdui:Description")), Keywords: localise(e.ofIdP("mdui:Keywords")),
 		InformationURLs: localise(links(e.ofIdP("mdui:InformationURL"))), PrivacyStatementURLs: localise(links(e.ofIdP("mdui:PrivacyStatementURL"))),
 		Logos: localise(images(e.ofIdP("mdui:Logo"))),

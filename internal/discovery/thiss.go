@@ -10,8 +10,8 @@ import (
 
 const defaultLanguage = "en"
 
-// thissEntry has the fields of pyFF's discojson.
-type thissEntry struct {
+// ThissEntry has the fields of pyFF's discojson.
+type ThissEntry struct {
 	Title        string            `json:"title"`
 	Description  string            `json:"descr"`
 	Titles       map[string]string `json:"title_langs"`
@@ -58,7 +58,7 @@ func (e *Entity) bestNames() (best, second string) {
 // ForThiss returns the object that thiss reads from pyFF.
 func (e *Entity) ForThiss() []byte {
 	title, otherName := e.bestNames()
-	entry := thissEntry{
+	entry := ThissEntry{
 		Title: title, Description: cmp.Or(preferredText(e.elements["mdui:Description"]), preferredText(e.elements["md:OrganizationURL"]), otherName),
 		Titles: e.byLanguage(nameElements...), Descriptions: e.byLanguage("md:OrganizationURL", "mdui:Description"),
 		Protocol: "saml", ID: e.id, EntityID: e.id,
