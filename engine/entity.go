@@ -183,6 +183,8 @@ func (m *member) Transform(c load.Claim, xml []byte) (load.Transformed, []load.S
 		if s.logIsDue() {
 			log.Warn("transform failed", "entity", c.Entry().ID, "error", err)
 		}
+	} else if len(result.Warnings) > 0 && s.logIsDue() {
+		log.Warn("transform broke the schema", "entity", c.Entry().ID, "fault", result.Warnings[0])
 	}
 	return result, steps.Close(), err
 }

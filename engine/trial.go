@@ -141,6 +141,9 @@ func (e *Engine) Try(ctx context.Context, trial Trial) (Outcome, error) {
 	default:
 		entityIDs = []string{q.EntityID}
 	}
+	if hint := res.HiddenByRoles(m.Service, q, e.now()); hint != "" {
+		trial.Trace("hint", hint)
+	}
 	for _, entityID := range entityIDs {
 		if q.Everything() {
 			request.Trace = headed(trial.Trace, entityID)

@@ -18,7 +18,7 @@ import (
 func scriptRunCommand() *cobra.Command {
 	var service, location, registryName string
 	var events []string
-	var onlyCheck, lintToo, quiet bool
+	var onlyCheck, lintToo, quiet, allRoles bool
 	cmd := &cobra.Command{
 		Use:   "run FILE [ENTITY_ID]",
 		Short: "Try a script, with no server",
@@ -38,12 +38,16 @@ func scriptRunCommand() *cobra.Command {
 	cmd.Flags().StringVar(&location, "location", "", "give the service this `LOCATION`")
 	cmd.Flags().BoolVar(&onlyCheck, "check", false, "call its checkService in place of run, and print the problems")
 	cmd.Flags().BoolVar(&lintToo, "lint", false, "call its lintEntity for each entity that its run gives, and print the findings")
+	cmd.Flags().BoolVar(&allRoles, "all-roles", false, "keep identity providers and other roles, whatever the service's metadataCriteriaRoles says")
 	cmd.Flags().BoolVarP(&quiet, "quiet", "q", false, "show only warnings and the result, not each step")
 	cmd.Flags().StringVar(&registryName, "registry", "", "call its listServices for the registry `NAME`, and print the services")
 	cmd.Flags().StringSliceVar(&events, "event", nil, "call its onEvent with a made-up event of this `KIND`; may be repeated")
 	cmd.RunE = withApp(forAuthors(), func(cmd *cobra.Command, args []string, a *app.App) (err error) {
 		trial := engine.Trial{Trace: func(kind, text string) {
-			if !quiet || kind == "warning" {
+			if kind == "hint" {
+				text += "; --all-roles shows them"
+			}
+			if !quiet || kind == "warning" || kind == "hint" {
 				printStep(cmd.ErrOrStderr(), kind, fromHere(text))
 			}
 		}}
@@ -66,6 +70,9 @@ func scriptRunCommand() *cobra.Command {
 		}
 		if err == nil {
 			err = chooseService(cmd.Context(), a, &trial, service, location)
+		}
+		if err == nil && allRoles {
+			trial.Service = authoring.WithAllRoles(trial.Service)
 		}
 		if err == nil && onlyCheck {
 			return printScriptCheck(cmd, a, trial)

@@ -37,7 +37,7 @@ func (c *codec) document(d *Document) (ok bool) {
 		c.shared(&s.Reason)
 	})
 	list(c, &d.Entries, c.entry)
-	// An index may end before either of these.
+	// An index may end before any of these.
 	if !c.reading || len(c.data) > 0 {
 		list(c, &d.Repeated, c.text)
 	}
@@ -45,6 +45,9 @@ func (c *codec) document(d *Document) (ok bool) {
 		for _, g := range c.groups {
 			c.text(&g.name)
 		}
+	}
+	if !c.reading || len(c.data) > 0 {
+		list(c, &s.certificates, c.text)
 	}
 	return !c.failed
 }

@@ -24,6 +24,42 @@ type UnusableKey struct {
 	Reason string
 }
 
+// A CertificateHash stands among [Keys] for the key of the certificate that has this
+// SHA-256. The signature must bring that certificate with it.
+type CertificateHash [sha256.Size]byte
+
+// ParseCertificateHash reads 64 hex digits, with or without colons, spaces and a leading "sha256:".
+func ParseCertificateHash(text string) (hash CertificateHash, ok bool) {
+	digits := strings.NewReplacer(":", "", " ", "").Replace(strings.TrimPrefix(strings.ToLower(strings.TrimSpace(text)), "sha256"))
+	sum, err := hex.DecodeString(digits)
+	if err != nil || len(sum) != len(hash) {
+		return hash, false
+	}
+	return CertificateHash(sum), true
+}
+
+// among returns the keys with those of the certificates that their hashes name.
+func (k Keys) among(certificates []string) Keys {
+	all := slices.Clip(k)
+	for _, der := range certificates {
+		hash := CertificateHash(sha256.Sum256([]byte(der)))
+		if !slices.ContainsFunc(k, func(key crypto.PublicKey) bool { other, ok := key.(CertificateHash); return ok && other == hash }) {
+			continue
+		}
+		keys, err := ParseKeys([]byte(der))
+		if err != nil {
+			keys = Keys{UnusableKey{"the certificate with the trusted fingerprint: " + err.Error()}}
+		}
+		all = append(all, keys...)
+	}
+	return all
+}
+
+func isHash(key crypto.PublicKey) bool {
+	_, ok := key.(CertificateHash)
+	return ok
+}
+
 // ParseKeys reads any number of certificates or public keys in PEM, DER, PKCS#7 or
 // bare base64. Of a certificate only the key counts, not its dates or its issuer.
 // It fails only if no key can be used. Errors never quote the content.
@@ -102,6 +138,9 @@ func (k Keys) Fingerprint() string {
 	encoded := make([]string, len(k))
 	for i, key := range k {
 		der, _ := x509.MarshalPKIXPublicKey(key)
+		if hash, ok := key.(CertificateHash); ok {
+			der = hash[:]
+		}
 		encoded[i] = string(der)
 	}
 	slices.Sort(encoded)

@@ -18,12 +18,17 @@ import (
 // maxSignedInfo applies to the canonical form, which may repeat a long namespace on every element.
 const maxSignedInfo = 256 << 10
 
+// maxCertificates bounds what is kept of a signature's KeyInfo.
+const maxCertificates = 16
+
 // signature is what a parse keeps of the root's signature. It needs no keys.
 type signature struct {
 	fault          string // why no key could make it valid
 	signedInfo     string // in canonical form
 	value          string
 	computedDigest string // of the document
+	// certificates are those of its KeyInfo, in DER. Only a [CertificateHash] can make one count.
+	certificates []string
 
 	rootXMLAttrs map[string]string // used during the parse only
 }
@@ -58,7 +63,7 @@ func (s *signature) read(element []byte, rootID string) (ref reference, ok bool)
 	return info.reference, err == nil
 }
 
-// split finds the signature's value and its SignedInfo. KeyInfo is never looked at.
+// split finds the signature's value, its SignedInfo and its certificates.
 func (s *signature) split(element []byte) error {
 	root, err := ReadTree(element)
 	if err != nil {
@@ -84,6 +89,13 @@ func (s *signature) split(element []byte) error {
 		return err
 	}
 	s.value = string(value)
+	for _, data := range children(child(root, nsSignature, "KeyInfo"), nsSignature, "X509Data") {
+		for _, certificate := range children(data, nsSignature, "X509Certificate") {
+			if der, err := decodeBase64(certificate.Text()); err == nil && len(s.certificates) < maxCertificates {
+				s.certificates = append(s.certificates, string(der))
+			}
+		}
+	}
 	s.signedInfo, err = s.canonicalSignedInfo(element, method, strings.HasPrefix(attr(named, "Algorithm"), inclusive11))
 	return err
 }

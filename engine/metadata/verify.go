@@ -25,6 +25,7 @@ func (d *Document) Verify(keys Keys, refuseWeak bool) (warnings []string, err er
 	if err != nil {
 		return nil, fmt.Errorf("the signature is not acceptable: %w", err)
 	}
+	keys = keys.among(s.certificates)
 	hash := info.algorithm.hash.New()
 	hash.Write([]byte(s.signedInfo))
 	hashed := hash.Sum(nil)
@@ -35,6 +36,8 @@ func (d *Document) Verify(keys Keys, refuseWeak bool) (warnings []string, err er
 	switch {
 	case signer < 0 && intact && keys.passedOver() != "":
 		return nil, fmt.Errorf("%w that can be used: %s", ErrWrongKey, keys.passedOver())
+	case signer < 0 && intact && len(s.certificates) == 0 && slices.ContainsFunc(keys, isHash):
+		return nil, errors.New("the signature brings no certificate that a fingerprint could name: trust the certificate itself")
 	case signer < 0 && intact:
 		return nil, fmt.Errorf("%w: the certificate is the wrong one, or the signer has a new key", ErrWrongKey)
 	case signer < 0:

@@ -134,11 +134,14 @@ func (b *bench) run(call *script.Call, _ any, args script.Args) (any, error) {
 		defer b.at.Store(nil)
 	}
 
-	var logs []string
+	var logs, warnings []string
 	trial.Identifier, trial.Properties = args.String("entityId"), args.Dict("properties")
 	trial.Trace = func(kind, text string) {
-		if kind == "log" {
+		switch kind {
+		case "log":
 			logs = append(logs, text)
+		case "warning":
+			warnings = append(warnings, text)
 		}
 		b.note(kind, text)
 	}
@@ -149,6 +152,7 @@ func (b *bench) run(call *script.Call, _ any, args script.Args) (any, error) {
 		return nil, canned.missing
 	}
 	b.conclude(outcome, failure)
+	outcome.Warnings = append(outcome.Warnings, warnings...)
 	result, err := newResult(trial.Identifier, outcome, failure)
 	if err != nil {
 		return nil, err

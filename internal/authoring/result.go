@@ -17,7 +17,7 @@ var resultType = &script.Type{
 		{Name: "refusal", Type: "string", Doc: "The reason that `transform` gave to `refuse` the entity that was asked for, or an empty string."},
 		{Name: "entityIds", Type: "list[string]", Doc: "The entities that would be served, in order."},
 		{Name: "byEntity", Type: "bool", Doc: "Whether the script read its criteria, and so would run once for each entity."},
-		{Name: "warnings", Type: "list[string]", Doc: "The documents and entities that were skipped, and why."},
+		{Name: "warnings", Type: "list[string]", Doc: "The documents and entities that were skipped and why, paths that can find nothing, and edits that broke the schema."},
 		{Name: "logs", Type: "list[string]", Doc: "What the script logged or printed, such as `warn: no reply host=\"a\"`."},
 		{Name: "requests", Type: "list[TestRequest]", Doc: "The HTTP requests, in order."},
 		{Name: "storeCalls", Type: "list[TestStoreCall]", Doc: "The calls of store builtins, in order."},

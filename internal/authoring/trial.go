@@ -101,6 +101,13 @@ func Relocate(service *registry.Service, location string) *registry.Service {
 	return &moved
 }
 
+// WithAllRoles returns a copy of a service that keeps every role of every entity.
+func WithAllRoles(service *registry.Service) *registry.Service {
+	widened := *service
+	widened.Roles = nil
+	return &widened
+}
+
 // Takes reports whether the service's location names the script, or the script supports it.
 func Takes(ctx context.Context, a *app.App, trial engine.Trial) (bool, error) {
 	if path, ok := a.Engine.ScriptPath(trial.Service.MetadataLocation); ok {

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/samlark/samlark/internal/base/xsd"
+	"github.com/samlark/samlark/internal/base/duration"
 )
 
 var reference = regexp.MustCompile(`\$\$\{|\$\{(?:([A-Za-z_]\w*)(:-[^}]*)?\})?`)
@@ -52,22 +52,8 @@ func parseBool(text string) (value, ok bool) {
 	return false, false
 }
 
-var days = regexp.MustCompile(`^(\d{1,5})d(\d.*)?$`)
-
 // ParseDuration takes Go's form, which may begin with days, and ISO 8601.
-func ParseDuration(text string) (time.Duration, bool) {
-	if upper := strings.ToUpper(text); strings.HasPrefix(upper, "P") {
-		duration, err := xsd.ParseDuration(upper)
-		return duration, err == nil && duration >= 0
-	}
-	text = strings.ReplaceAll(text, " ", "")
-	if found := days.FindStringSubmatch(text); found != nil {
-		count, _ := strconv.Atoi(found[1])
-		text = fmt.Sprintf("%dh%s", 24*count, found[2])
-	}
-	duration, err := time.ParseDuration(text)
-	return duration, err == nil && duration >= 0
-}
+func ParseDuration(text string) (time.Duration, bool) { return duration.Parse(text) }
 
 // A Size is a number of bytes.
 type Size int64

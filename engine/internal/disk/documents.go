@@ -34,7 +34,7 @@ const (
 	minMemberCacheDuration = time.Minute
 	// parserEdition changes when the parser comes to read the same content otherwise. A
 	// source's next load then parses anew, while last good copies still name the old files.
-	parserEdition = "3 "
+	parserEdition = "4 "
 )
 
 // A Document is one parse, shared by every source whose script returns the same content.

@@ -18,7 +18,7 @@ const (
 )
 
 var (
-	entityType = &script.Type{Name: "Entity", Doc: "One entity, as `transform` gets it. Each edit returns the entity. " +
+	entityType = &script.Type{Name: "Entity", Doc: "One entity. Only `transform` can edit it, and each edit returns the entity. " +
 		"An edited entity loses its signature; its entityID cannot change, and its validUntil and cacheDuration can only be shortened."}
 	elementType = &script.Type{Name: "Element", Doc: "An XML element of an entity. A name is `prefix:local` or `{namespace}local`; " +
 		"a bare element name is in the metadata namespace. The prefixes are fixed, whatever the document uses: " +
@@ -65,13 +65,30 @@ func option(name, kind, doc string) script.Param {
 // attr declares an attribute of a type whose handles hold a T.
 func attr[T any](t *script.Type, name, kind, doc string, get func(T) any) {
 	t.Attrs = append(t.Attrs, script.Attr{Name: name, Type: kind, Doc: doc,
-		Get: func(_ *script.Call, self any) (any, error) { return get(self.(T)), nil }})
+		Get: func(_ *script.Call, held any) (any, error) {
+			self, err := opened[T](held)
+			if err != nil {
+				return nil, err
+			}
+			return get(self), nil
+		}})
+}
+
+// method declares a method of a type whose handles hold a T.
+func method[T any](t *script.Type, name, returns, doc string, run func(*script.Call, T, script.Args) (any, error), params ...script.Param) {
+	t.Methods = append(t.Methods, script.Func{Name: name, Doc: doc, Params: params, Returns: returns,
+		Run: func(call *script.Call, held any, args script.Args) (any, error) {
+			self, err := opened[T](held)
+			if err != nil {
+				return nil, err
+			}
+			return run(call, self, args)
+		}})
 }
 
 // reader declares a method that changes nothing.
 func reader[T any](t *script.Type, name, returns, doc string, run func(T, script.Args) (any, error), params ...script.Param) {
-	t.Methods = append(t.Methods, script.Func{Name: name, Doc: doc, Params: params, Returns: returns,
-		Run: func(_ *script.Call, self any, args script.Args) (any, error) { return run(self.(T), args) }})
+	method(t, name, returns, doc, func(_ *script.Call, self T, args script.Args) (any, error) { return run(self, args) }, params...)
 }
 
 // edit declares a method that changes the entity. It returns the entity, since
@@ -91,15 +108,13 @@ func editNode(t *script.Type, name, doc string, run func(node, script.Args) erro
 		if err := n.admit(args); err != nil {
 			return nil, err
 		}
-		return script.Handle{Type: t, Value: n}, run(n, args)
+		return n.handle(t), run(n, args)
 	}, params...)
 }
 
 // declarePart gives a type that stands for an element what all such have.
 func declarePart(t *script.Type) {
-	attr(t, "element", elementType.Name, "The XML element, for anything else.", func(n node) any {
-		return script.Handle{Type: elementType, Value: n}
-	})
+	attr(t, "element", elementType.Name, "The XML element, for anything else.", func(n node) any { return n.handle(elementType) })
 	editNode(t, "remove", "Removes it from the entity.", func(n node, _ script.Args) error {
 		remove(n.Element)
 		return nil
@@ -110,6 +125,7 @@ func (n node) admit(args script.Args) error {
 	if err := n.attached(); err != nil {
 		return err
 	}
+	n.entity.freehand = true
 	return n.entity.admit(args)
 }
 

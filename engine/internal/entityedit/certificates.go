@@ -60,6 +60,13 @@ func declareCertificates() {
 	fact("subject", "string", "Such as `CN=sp.example.org`.", "", func(c *x509.Certificate) any { return c.Subject.String() })
 	fact("notAfter", "string", "When it expires, in RFC 3339.", "", func(c *x509.Certificate) any { return xsd.FormatDateTime(c.NotAfter) })
 	fact("expired", "bool", "Whether that has passed.", false, func(c *x509.Certificate) any { return time.Now().After(c.NotAfter) })
+	// A result that depends on the clock must not be kept for good.
+	expired := &t.Attrs[len(t.Attrs)-1]
+	readExpired := expired.Get
+	expired.Get = func(call *script.Call, self any) (any, error) {
+		call.Footprint.Clock = true
+		return readExpired(call, self)
+	}
 	fact("keyType", "string", "Such as RSA or ECDSA.", "", func(c *x509.Certificate) any { return c.PublicKeyAlgorithm.String() })
 	fact("keySize", "int", "The length of an RSA or ECDSA key, in bits.", int64(0), func(c *x509.Certificate) any {
 		switch key := c.PublicKey.(type) {

@@ -11,28 +11,6 @@ import (
 	"github.com/samlark/samlark/engine/script"
 )
 
-var pathParam = param("path", "string", "Steps as in XPath: names, `*`, `.`, `..` and `//`, each with any of `[2]`, `[@attr]`, "+
-	"`[@attr='value']`, `[child]`, `[child='text']` and `[.='text']`. For example `SPSSODescriptor//mdui:Logo[@width='16']`.")
-
-func declareSearch[T any](t *script.Type, from func(T) node) {
-	all := func(self T, args script.Args) ([]any, error) {
-		start := from(self)
-		start.entity.notePath(args.String("path"))
-		found, err := findAll(start.Element, args.String("path"))
-		return start.entity.handles(elementType, found), err
-	}
-	reader(t, "find", "Element|None", "The first element at a path below this one.", func(self T, args script.Args) (any, error) {
-		found, err := all(self, args)
-		if len(found) == 0 {
-			return nil, err
-		}
-		return found[0], nil
-	}, pathParam)
-	reader(t, "findAll", "list[Element]", "The elements at a path below this one, in document order.", func(self T, args script.Args) (any, error) {
-		return all(self, args)
-	}, pathParam)
-}
-
 func declareElements() {
 	t := elementType
 	declareSearch(entityType, func(e *Entity) node { return node{e, e.root} })
@@ -40,6 +18,7 @@ func declareElements() {
 	attr(t, "name", "string", "The local name, such as `Logo`.", func(n node) any { return n.Tag })
 	attr(t, "namespace", "string", "The namespace's URI.", func(n node) any { return nameOf(n.Element).space })
 	attr(t, "text", "string", "The element's own text, trimmed.", func(n node) any { return text(n.Element) })
+	attr(t, "rawText", "string", "Its own text, with the white space round it.", func(n node) any { return rawText(n.Element) })
 	attr(t, "attributes", "dict[string]", "The XML attributes, by the names that `get` takes.", func(n node) any {
 		n.noteAttribute(name{})
 		all := map[string]any{}
@@ -73,10 +52,12 @@ func declareElements() {
 		return nil
 	}, param("text", "string", "It stays text, whatever it holds."))
 	reader(t, "add", t.Name, "Adds a child where the schema wants it, and returns the child. Of a container that may occur "+
-		"only once, such as Extensions, it returns the one that is there.", addElement,
+		"only once, such as Extensions, it returns the one that is there. A transform whose result breaks the schema gets a warning.", addElement,
 		param("name", "string", "Such as `ContactPerson` or `shibmd:Scope`."),
 		option("text", "string", "The child's text."),
 		option("attributes", "dict[string|int|bool]", "Its XML attributes."))
+	reader(t, "addCopy", t.Name, "Adds a copy of an element and all in it where the schema wants it, and returns the copy.", addCopy,
+		param("element", t.Name, "Any element of the entity but its root."))
 	editNode(t, "remove", "Removes the element and all in it.", func(n node, _ script.Args) error {
 		if n.Element == n.entity.root {
 			return errors.New("the root cannot be removed; to drop the entity, return None from transform")
@@ -132,7 +113,7 @@ func addElement(n node, args script.Args) (any, error) {
 		return nil, err
 	}
 	if child.local == "*" || child.space == xmlnsNamespace || child.space == namespaces["xml"] ||
-		slices.Contains([]name{md("EntityDescriptor"), md("EntitiesDescriptor"), ds("Signature")}, child) {
+		slices.Contains(unaddable, child) {
 		return nil, fmt.Errorf("%s cannot be added to an entity", child)
 	}
 	if depth(n.Element) >= maxDepth {
@@ -152,7 +133,7 @@ func addElement(n node, args script.Args) (any, error) {
 	if given(args, "text") {
 		added.SetText(args.String("text"))
 	}
-	return script.Handle{Type: elementType, Value: added}, nil
+	return added.handle(elementType), nil
 }
 
 func depth(element *etree.Element) (levels int) {

@@ -30,21 +30,32 @@ type Entity struct {
 	limits    []limit
 	touched   bool
 	sawStamp  bool
-	added     int // roughly, in bytes
+	// freehand is set after an edit that may have broken the schema.
+	freehand bool
+	added    int // roughly, in bytes
+
+	// shelf and read are set for an entity whose root comes and goes.
+	shelf *Shelf
+	read  func() ([]byte, error)
 }
 
 // Open reads a standalone EntityDescriptor. It keeps entityXML, and never changes it.
 func Open(entityXML []byte) (*Entity, error) {
-	root, err := metadata.ReadTree(entityXML)
+	root, err := readEntity(entityXML)
 	if err != nil {
 		return nil, err
-	}
-	if nameOf(root) != md("EntityDescriptor") {
-		return nil, fmt.Errorf("got %s, want an EntityDescriptor", nameOf(root))
 	}
 	e := &Entity{original: entityXML, root: root, id: get(root, "entityID")}
 	e.recordLimits()
 	return e, nil
+}
+
+func readEntity(xml []byte) (*etree.Element, error) {
+	root, err := metadata.ReadTree(xml)
+	if err == nil && nameOf(root) != md("EntityDescriptor") {
+		return nil, fmt.Errorf("got %s, want an EntityDescriptor", nameOf(root))
+	}
+	return root, err
 }
 
 // Handle returns the entity as scripts see it.
@@ -73,6 +84,28 @@ func (e *Entity) Result() (xml []byte, edited bool, err error) {
 	prune(e.root)
 	xml, err = metadata.WriteTree(e.root)
 	return xml, err == nil, err
+}
+
+// NewFaults returns where the result breaks the schema, and the original did not.
+func (e *Entity) NewFaults(result []byte) (messages []string) {
+	if !e.freehand {
+		return nil
+	}
+	faults, _ := metadata.Validate(result)
+	if faults = slices.DeleteFunc(faults, func(fault metadata.Fault) bool { return !fault.Grade.BreaksSchema() }); len(faults) == 0 {
+		return nil
+	}
+	before, _ := metadata.Validate(e.original)
+	excused := map[string]int{}
+	for _, fault := range before {
+		excused[fault.Message]++
+	}
+	for _, fault := range faults {
+		if excused[fault.Message]--; excused[fault.Message] < 0 {
+			messages = append(messages, fault.Message)
+		}
+	}
+	return messages
 }
 
 func (e *Entity) unchanged() (bool, error) {
@@ -140,7 +173,7 @@ type node struct {
 func (e *Entity) handles(t *script.Type, elements []*etree.Element) []any {
 	handles := make([]any, len(elements))
 	for i, element := range elements {
-		handles[i] = script.Handle{Type: t, Value: node{e, element}}
+		handles[i] = node{e, element}.handle(t)
 	}
 	return handles
 }

@@ -14,7 +14,9 @@ import (
 
 func declareEntity() {
 	t := entityType
-	attr(t, "entityId", "string", "The entityID.", func(e *Entity) any { return e.id })
+	// This needs no tree.
+	t.Attrs = append(t.Attrs, script.Attr{Name: "entityId", Type: "string", Doc: "The entityID.",
+		Get: func(_ *script.Call, self any) (any, error) { return self.(*Entity).id, nil }})
 	attr(t, "validUntil", "string|None", "When the entity expires, as its XML has it.", func(e *Entity) any {
 		e.sawStamp = true
 		return orNone(get(e.root, "validUntil"))
@@ -30,9 +32,7 @@ func declareEntity() {
 		roles, _ := e.roles("")
 		return distinct(roles, func(role *etree.Element) string { return role.Tag })
 	})
-	attr(t, "root", elementType.Name, "The EntityDescriptor element.", func(e *Entity) any {
-		return script.Handle{Type: elementType, Value: node{e, e.root}}
-	})
+	attr(t, "root", elementType.Name, "The EntityDescriptor element.", func(e *Entity) any { return node{e, e.root}.handle(elementType) })
 	reader(t, "xml", "string", "The XML as it stands, for logs and tests.", func(e *Entity, _ script.Args) (any, error) {
 		e.sawStamp = true
 		xml, err := metadata.WriteTree(e.root)
@@ -95,9 +95,10 @@ func declareRoleSettings() {
 	kindParam := param("kind", "string", "signing, digest or encryption.")
 	reader(entityType, "algorithms", "list[string]", "The URIs of the algorithms of one kind that the entity supports.", func(e *Entity, args script.Args) (any, error) {
 		methods, err := e.methods(args.String("kind"))
-		return distinct(methods, func(method *etree.Element) string { return get(method, "Algorithm") }), err
+		return distinct(methods, algorithmOf), err
 	}, kindParam)
-	edit("setAlgorithms", "Replaces the algorithms of one kind throughout the entity. Those for encryption go on each key that may encrypt.", setAlgorithms,
+	edit("setAlgorithms", "Replaces the algorithms of one kind throughout the entity. Those for encryption go on each key that may encrypt. "+
+		"One that stays keeps its parameters, such as rsa-oaep's DigestMethod.", setAlgorithms,
 		kindParam, param("algorithms", "string|list[string]", "URIs, or short names such as rsa-sha256, sha256 and aes128-gcm; the preferred first."))
 }
 
@@ -113,6 +114,7 @@ func setNameIDFormats(e *Entity, args script.Args) error {
 	if err != nil {
 		return err
 	}
+	formats = withoutRepeats(formats)
 	role, err := e.target(args.String("role"), "a NameIDFormat", takes(md("NameIDFormat")))
 	if err != nil {
 		return err
@@ -152,6 +154,7 @@ func setAlgorithms(e *Entity, args script.Args) error {
 	if err != nil {
 		return err
 	}
+	uris = withoutRepeats(uris)
 	parents, path := []*etree.Element{e.root}, []name{md("Extensions"), algorithmElements[kind]}
 	if kind == useEncryption {
 		parents, _ = e.keys("", useEncryption)
@@ -160,12 +163,49 @@ func setAlgorithms(e *Entity, args script.Args) error {
 			return fmt.Errorf("%s has no key for encryption", e.id)
 		}
 	}
-	remove(present...)
+	if standAsAsked(parents, path, uris, len(present)) {
+		return nil
+	}
 	for _, parent := range parents {
 		if err := e.admit(args); err != nil {
 			return err
 		}
-		for _, uri := range uris {
+		models := present
+		if kind == useEncryption {
+			models = children(parent, path...)
+		}
+		if err := e.addMethods(parent, path, uris, models); err != nil {
+			return err
+		}
+	}
+	remove(present...)
+	return nil
+}
+
+// standAsAsked reports whether each parent has just these algorithms, once each, and no others are elsewhere.
+func standAsAsked(parents []*etree.Element, path []name, uris []string, total int) bool {
+	return total == len(parents)*len(uris) && !slices.ContainsFunc(parents, func(parent *etree.Element) bool {
+		return !slices.Equal(distinct(children(parent, path...), algorithmOf), uris)
+	})
+}
+
+func algorithmOf(method *etree.Element) string { return trim(get(method, "Algorithm")) }
+
+// addMethods adds an element for each algorithm. One that is among the models is copied with its
+// parameters, such as rsa-oaep's DigestMethod, and once for each different set of them.
+func (e *Entity) addMethods(parent *etree.Element, path []name, uris []string, models []*etree.Element) error {
+	for _, uri := range uris {
+		seen := map[string]bool{}
+		for _, model := range models {
+			if algorithmOf(model) != uri || seen[outline(model)] {
+				continue
+			}
+			seen[outline(model)] = true
+			if _, err := e.insertCopy(e.add(parent, path[:len(path)-1]...), model); err != nil {
+				return err
+			}
+		}
+		if len(seen) == 0 {
 			put(e.add(parent, path...), "Algorithm", uri)
 		}
 	}

@@ -2,7 +2,8 @@ package entityedit
 
 import (
 	"slices"
-	"strings"
+
+	"github.com/samlark/samlark/engine/internal/xpath"
 )
 
 // An entity's stamp is the attributes of its root that change with each edition
@@ -20,11 +21,9 @@ func (n node) noteAttribute(attribute name) {
 	}
 }
 
-// notePath comes before a search, which may test any attribute that it names.
-func (e *Entity) notePath(path string) {
-	for _, after := range strings.Split(path, "@")[1:] {
-		after = strings.TrimPrefix(strings.TrimSpace(after), "{}")
-		e.sawStamp = e.sawStamp || strings.HasPrefix(after, "*") ||
-			slices.ContainsFunc(stampNames, func(name string) bool { return strings.HasPrefix(after, name) })
+// noteTest comes before a search, which may read any attribute that it names.
+func (e *Entity) noteTest(test xpath.Test) {
+	if test.Attribute && test.Space == "" && (test.Local == "" || slices.Contains(stampNames, test.Local)) {
+		e.sawStamp = true
 	}
 }

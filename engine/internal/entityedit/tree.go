@@ -50,15 +50,19 @@ func isTrue(element *etree.Element, attribute string) bool {
 	return value == "true" || value == "1"
 }
 
+func trim(text string) string { return strings.Trim(text, " \t\r\n") }
+
 // text returns an element's own text, trimmed.
-func text(element *etree.Element) string {
+func text(element *etree.Element) string { return trim(rawText(element)) }
+
+func rawText(element *etree.Element) string {
 	var all strings.Builder
 	for _, token := range element.Child {
 		if data, ok := token.(*etree.CharData); ok {
 			all.WriteString(data.Data)
 		}
 	}
-	return strings.Trim(all.String(), " \t\r\n")
+	return all.String()
 }
 
 // distinct returns a value of each element, without repeats.
@@ -70,6 +74,14 @@ func distinct(elements []*etree.Element, value func(*etree.Element) string) []st
 		}
 	}
 	return values
+}
+
+func withoutRepeats(texts []string) []string {
+	seen := map[string]bool{}
+	return slices.DeleteFunc(texts, func(text string) (repeated bool) {
+		repeated, seen[text] = seen[text], true
+		return repeated
+	})
 }
 
 // insert adds an empty child in schema order, or returns the one there can be.

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -33,18 +32,17 @@ func init() {
 			Name: "resolver", Returns: "Resolver", Waits: true, Run: configResolver,
 			Doc: "Parses a document and checks its signature and validity. A bad document raises nothing: the resolver's error says what is wrong, " +
 				"and the previous good document of the same name goes on serving.",
-			Params: []script.Param{
-				{Name: "xml", Type: "string|Body", Doc: "An EntityDescriptor or EntitiesDescriptor, or base64 of one."},
-				option("certificate", "string|Body", "The certificate that the document must be signed with. Blank means none."),
+			Params: slices.Concat([]script.Param{{Name: "xml", Type: "string|Body", Doc: "An EntityDescriptor or EntitiesDescriptor, or base64 of one."}}, sourceParams, []script.Param{
 				option("name", "string", "Names the document in messages and from one run to the next. Without it, its URL, path or entityID does."),
 				option("storedAs", "string", "The document's name in a store, which says that such documents have no order of preference. "+
 					"Where several name one entity, the one named like the service answers, else the one that had it before, else the first."),
-			},
+			}),
 		},
 		{
 			Name: "resolve", Returns: "list[Resolver]", Waits: true, Run: configResolve,
-			Doc:    "Runs the script that takes another location, with the caller's grants. A script that passes on its own location reaches the next script that supports it.",
-			Params: []script.Param{{Name: "location", Type: "string", Doc: "Anything that metadataLocation may be."}},
+			Doc: "Runs the script that takes another location, with the caller's grants. A script that passes on its own location reaches the next script that supports it. " +
+				"The options hold for every document that it gives, beside whatever that script and the service ask.",
+			Params: append([]script.Param{{Name: "location", Type: "string", Doc: "Anything that metadataLocation may be."}}, sourceParams...),
 		},
 		{
 			Name: "entity", Returns: "Resolver", Run: configEntity,
@@ -66,41 +64,6 @@ func init() {
 			Name: "path", Returns: "string", Run: configPath,
 			Doc:    "Returns the absolute path of a file location, counted from the config's folder.",
 			Params: []script.Param{{Name: "location", Type: "string"}},
-		},
-	}
-
-	resolverType.Attrs = []script.Attr{
-		{
-			Name: "error", Type: "string|None", Doc: "Why the document was rejected, or None.",
-			Get: func(_ *script.Call, self any) (any, error) {
-				if rejection := self.(*Resolver).rejection; rejection != nil {
-					return rejection.Error(), nil //nolint:nilerr // the error is the attribute's value
-				}
-				return nil, nil
-			},
-		},
-		{
-			Name: "origin", Type: "string", Doc: "Where the document came from.",
-			Get: func(_ *script.Call, self any) (any, error) { return self.(*Resolver).Origin, nil },
-		},
-	}
-	resolverType.Methods = []script.Func{
-		{
-			Name: "filter", Returns: "Resolver", Run: resolverFilter,
-			Doc: "Returns a narrower resolver, with the entities that meet every condition given.",
-			Params: []script.Param{
-				option("pattern", "string", "A Java regex that the whole entityID must match."),
-				option("entityIds", texts, "The entityIDs to keep."),
-				option("role", "string", "SPSSODescriptor or IDPSSODescriptor."),
-				option("attributes", "dict[any]", "Entity attributes, an enclosing group's included: by name, a value or a list of values that are all required."),
-				option("registrationAuthority", texts, "The registration authority, or several of which one is required."),
-				option("exclude", "bool", "Keeps the entities that do not meet the conditions."),
-			},
-		},
-		{
-			Name: "holds", Returns: "bool", Run: resolverHolds,
-			Doc:    "Reports whether the document was accepted, has the entity, and no filter of the script's keeps it out.",
-			Params: []script.Param{{Name: "entityId", Type: "string", Doc: "An entityID, or {sha1} and its hash."}},
 		},
 	}
 }
@@ -133,17 +96,18 @@ func configResolver(call *script.Call, self any, args script.Args) (any, error) 
 		named.Origin = name + " in " + body.Origin
 		body = &named
 	}
-	certificate, keyComposed := bodyOf(args["certificate"], origin)
-	r, err := f.run.admit(call.Context, body, certificate, name)
+	demands, own, err := f.readSource(args)
 	if err != nil {
 		return nil, err
 	}
-	r.composed, r.keyComposed = composed, keyComposed
+	r, err := f.run.admit(call.Context, body, demands, name)
+	if err != nil {
+		return nil, err
+	}
+	r.composed = composed
+	r.addTransform(own)
 	if r.StoredAs = args.String("storedAs"); r.StoredAs != "" && f.location != "" {
 		r.Store = f.shownLocation()
-	}
-	if !keyComposed && filepath.IsAbs(certificate.Origin) {
-		r.KeyFile = certificate.Origin
 	}
 	return r.handle(), nil
 }
@@ -153,7 +117,11 @@ func configResolve(call *script.Call, self any, args script.Args) (any, error) {
 	if strings.TrimSpace(location) == "" {
 		return nil, errors.New("the location is empty")
 	}
-	resolvers, err := f.run.resolve(call.Context, location, f)
+	demands, own, err := f.readSource(args)
+	if err != nil {
+		return nil, err
+	}
+	resolvers, err := f.run.resolve(call.Context, location, f, demands)
 	if errors.Is(err, ErrNeedsEntity) {
 		return nil, script.Abort(ErrNeedsEntity)
 	}
@@ -162,6 +130,7 @@ func configResolve(call *script.Call, self any, args script.Args) (any, error) {
 	}
 	handles := make([]any, len(resolvers))
 	for i, r := range resolvers {
+		r.addTransform(own)
 		handles[i] = r.handle()
 	}
 	return handles, nil
@@ -208,7 +177,7 @@ func configEntity(call *script.Call, self any, args script.Args) (any, error) {
 		f.run.Trace("check", "rejected "+rejected.rejection.Error())
 		return rejected.handle(), nil
 	}
-	r, err := f.run.admit(call.Context, script.NewBody(origin, xml), nil, entityID)
+	r, err := f.run.admit(call.Context, script.NewBody(origin, xml), f.demands, entityID)
 	if err != nil {
 		return nil, err
 	}
@@ -253,47 +222,4 @@ func attributeValues(args script.Args) (map[string][]string, error) {
 		}
 	}
 	return attributes, nil
-}
-
-func resolverFilter(_ *script.Call, self any, args script.Args) (any, error) {
-	f := filter{Pattern: args.String("pattern"), Role: args.String("role"), Exclude: args.Bool("exclude")}
-	// An empty list is a condition that nothing meets, never the absence of one.
-	if args["entityIds"] != nil {
-		f.EntityIDs = map[string]bool{}
-		for _, entityID := range args.Strings("entityIds") {
-			f.EntityIDs[entityID] = true
-		}
-	}
-	if args["registrationAuthority"] != nil {
-		f.Authorities = append([]string{}, args.Strings("registrationAuthority")...)
-	}
-	var err error
-	if f.Attributes, err = attributeValues(args); err != nil {
-		return nil, err
-	}
-	if f.Pattern == "" && f.Role == "" && f.EntityIDs == nil && f.Authorities == nil && len(f.Attributes) == 0 {
-		return nil, errors.New("no condition was given")
-	}
-	if err := f.compile(); err != nil {
-		return nil, err
-	}
-	narrowed := *self.(*Resolver)
-	narrowed.Filters = append(slices.Clip(narrowed.Filters), f)
-	return narrowed.handle(), nil
-}
-
-func resolverHolds(_ *script.Call, self any, args script.Args) (any, error) {
-	r, entityID := self.(*Resolver), args.String("entityId")
-	if r.rejection != nil {
-		return false, nil //nolint:nilerr // a rejected document holds nothing
-	}
-	if q := ParseQuery(entityID); q.ByHash {
-		entityID = r.entityIDOf(q.Hash)
-	}
-	entry := r.Doc.Lookup(entityID)
-	if entry == nil {
-		return false, nil
-	}
-	why, err := r.excludedByScript(entry, r.LoadedAt)
-	return why == "", err
 }

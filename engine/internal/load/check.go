@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"time"
 
 	"github.com/samlark/samlark/engine/metadata"
@@ -14,16 +15,9 @@ import (
 
 // admit parses a document and puts it through the checks that no script can skip.
 // A bad document is no error: the resolver carries the reason.
-func (r *run) admit(ctx context.Context, body, certificate *script.Body, name string) (*Resolver, error) {
-	res := &Resolver{Name: name, Origin: body.Origin, Unprotected: body.Unprotected, LoadedAt: r.runner.Now()}
-	var keys *trustedKeys
-	var keysErr error
-	if certificate != nil {
-		res.Certificate = unreadableCertificate
-		if keys, keysErr = r.runner.keysOf(certificate); keysErr == nil {
-			res.Certificate = keys.fingerprint
-		}
-	}
+func (r *run) admit(ctx context.Context, body *script.Body, demands []demand, name string) (*Resolver, error) {
+	res := &Resolver{Name: name, Origin: body.Origin, Unprotected: body.Unprotected, LoadedAt: r.runner.Now(), shelf: r.shelf}
+	keysErr := res.noteSigners(demands)
 
 	doc, err := r.runner.Documents.Parse(ctx, r.reporting(body))
 	var syntax *metadata.SyntaxError
@@ -36,10 +30,8 @@ func (r *run) admit(ctx context.Context, body, certificate *script.Body, name st
 		res.rejection = fmt.Errorf("%s: %w", body.Origin, err)
 	default:
 		res.Doc, res.Document = doc, doc.ID
-		if err = keysErr; err != nil {
-			err = fmt.Errorf("its certificate cannot be read: %w", err)
-		} else {
-			err = r.check(ctx, res, body, certificate, keys)
+		if err = keysErr; err == nil {
+			err = r.check(ctx, res, body, demands)
 		}
 		if ctx.Err() != nil {
 			return nil, ctx.Err()
@@ -104,28 +96,47 @@ func (r *Resolver) summary() string {
 	return text
 }
 
-func (r *run) check(ctx context.Context, res *Resolver, body, certificate *script.Body, own *trustedKeys) error {
+func (r *run) check(ctx context.Context, res *Resolver, body *script.Body, demands []demand) (err error) {
 	service, now := r.Service, r.runner.Now()
-	signed, err := r.verify(ctx, res, own, "its certificate")
-	if err != nil {
-		return metadata.ExplainWrongKey(err, certificate.Origin, own.described, body.Open)
+	res.keyComposed = true
+	for _, d := range demands {
+		if d.signer == nil {
+			continue
+		}
+		signed, err := r.verify(ctx, res, d.signer.keys, "its certificate")
+		if err != nil {
+			return metadata.ExplainWrongKey(err, strings.Join(d.signer.origins, " and "), d.signer.keys.described, body.Open)
+		}
+		if signed && !d.signer.unprotected {
+			res.Signed, res.keyComposed = true, res.keyComposed && d.signer.composed
+		}
 	}
 	if res.signedByService, err = r.verify(ctx, res, r.keys, "metadataSignatureLocation"); err != nil {
 		return metadata.ExplainWrongKey(err, redact.Location(service.SignatureLocation), r.keys.described, body.Open)
 	}
-	res.Signed = res.signedByService || (signed && !certificate.Unprotected)
+	res.Signed = res.Signed || res.signedByService
 
-	if limit := service.MaxValidity; limit > 0 {
-		until := res.Doc.ValidUntil
-		if until.IsZero() {
-			return errors.New("it has no validUntil, which metadataMaxValidity requires")
+	for _, d := range demands {
+		if err := res.checkValidity(now, d.maxValidity, "the script's maxValidity"); err != nil {
+			return err
 		}
-		if until.After(now.Add(limit)) {
-			return fmt.Errorf("its validUntil %s is further ahead than metadataMaxValidity allows (%s)", Stamp(until), limit)
-		}
+	}
+	if err := res.checkValidity(now, service.MaxValidity, "metadataMaxValidity"); err != nil {
+		return err
 	}
 	if service.ValidateCertificates && !res.Doc.Aggregate {
 		return res.checkCertificates(now)
+	}
+	return nil
+}
+
+func (r *Resolver) checkValidity(now time.Time, limit time.Duration, setting string) error {
+	switch until := r.Doc.ValidUntil; {
+	case limit <= 0:
+	case until.IsZero():
+		return fmt.Errorf("it has no validUntil, which %s requires", setting)
+	case until.After(now.Add(limit)):
+		return fmt.Errorf("its validUntil %s is further ahead than %s allows (%s)", Stamp(until), setting, limit)
 	}
 	return nil
 }

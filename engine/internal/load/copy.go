@@ -35,6 +35,9 @@ func (rn *Runner) revive(r *Resolver, service *Service) (err error) {
 			}
 		}
 	}
+	if r.KeyFile != "" {
+		r.KeyFiles, r.KeyFile = map[string]string{r.KeyFile: r.Certificate}, ""
+	}
 	r.Serial = rn.serials.Add(1)
 	if r.Doc, err = rn.Documents.Open(r.Document); err != nil {
 		return err

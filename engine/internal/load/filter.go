@@ -1,11 +1,14 @@
 package load
 
 import (
+	"crypto/sha1"
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
+	"github.com/samlark/samlark/engine/internal/entityedit"
 	"github.com/samlark/samlark/engine/metadata"
 	"github.com/samlark/samlark/engine/registry"
 )
@@ -72,13 +75,44 @@ type filter struct {
 	Role        string              `json:"role,omitempty"`
 	Attributes  map[string][]string `json:"attributes,omitempty"`
 	Authorities []string            `json:"authorities"`
+	XPath       *xpathFilter        `json:"xpath,omitempty"`
 	Exclude     bool                `json:"exclude,omitempty"`
 
 	pattern *registry.Pattern
 	role    metadata.Roles
 }
 
+// An xpathFilter is the one condition for which an entity has to be read.
+type xpathFilter struct {
+	Source    string         `json:"source"`
+	Variables map[string]any `json:"variables,omitempty"`
+
+	condition *entityedit.Condition
+	// verdicts has, by entry, whether it meets the condition, so that a warm lookup reads nothing.
+	verdicts sync.Map
+}
+
+func (x *xpathFilter) metBy(r *Resolver, entry *metadata.Entry) (bool, error) {
+	if met, known := x.verdicts.Load(entry); known {
+		return met.(bool), nil
+	}
+	xml, err := r.readWhole(entry)
+	if err != nil {
+		return false, err
+	}
+	met, err := x.condition.MetBy(xml)
+	if err == nil {
+		x.verdicts.Store(entry, met)
+	}
+	return met, err
+}
+
 func (f *filter) compile() (err error) {
+	if f.XPath != nil {
+		if f.XPath.condition, err = entityedit.NewCondition(f.XPath.Source, f.XPath.Variables); err != nil {
+			return err
+		}
+	}
 	if f.Pattern != "" {
 		if f.pattern, err = registry.CompilePattern(f.Pattern); err != nil {
 			return err
@@ -94,7 +128,7 @@ func (f *filter) compile() (err error) {
 }
 
 // unmet names the first condition that an entity does not meet, or "".
-func (f *filter) unmet(entry *metadata.Entry, now time.Time) (string, error) {
+func (f *filter) unmet(r *Resolver, entry *metadata.Entry, now time.Time) (string, error) {
 	switch {
 	case f.EntityIDs != nil && !f.EntityIDs[entry.ID]:
 		return "it is not among the entityIds", nil
@@ -113,21 +147,26 @@ func (f *filter) unmet(entry *metadata.Entry, now time.Time) (string, error) {
 			return "it does not match " + f.Pattern, err
 		}
 	}
+	if f.XPath != nil {
+		if met, err := f.XPath.metBy(r, entry); !met {
+			return "it does not meet " + f.XPath.Source, err
+		}
+	}
 	return "", nil
 }
 
 // excludedByScript says which of the script's filters keeps an entity out, or "".
 func (r *Resolver) excludedByScript(entry *metadata.Entry, now time.Time) (string, error) {
-	if why, err := excludedBy(r.Filters, entry, now); why != "" || err != nil {
+	if why, err := r.excludedBy(r.Filters, entry, now); why != "" || err != nil {
 		return why, err
 	}
-	return excludedBy(r.LaterFilters, entry, now)
+	return r.excludedBy(r.LaterFilters, entry, now)
 }
 
-func excludedBy(filters []filter, entry *metadata.Entry, now time.Time) (string, error) {
+func (r *Resolver) excludedBy(filters []filter, entry *metadata.Entry, now time.Time) (string, error) {
 	for i := range filters {
 		f := &filters[i]
-		unmet, err := f.unmet(entry, now)
+		unmet, err := f.unmet(r, entry, now)
 		switch {
 		case err != nil:
 			return "", fmt.Errorf("resolver.filter: %w", err)
@@ -146,4 +185,28 @@ func (r *Resolver) Excludes(service *Service, entry *metadata.Entry, now time.Ti
 		return why, err
 	}
 	return service.excludes(entry, now)
+}
+
+// HiddenByRoles says how many of the entities asked for are kept out only because they have no role that the service keeps, or returns "".
+func (res *Result) HiddenByRoles(service *Service, q Query, now time.Time) string {
+	hidden := 0
+	for _, r := range res.Resolvers {
+		if r.rejection != nil || service.Roles == nil || !service.RemoveRoleless {
+			continue
+		}
+		for i := range r.Doc.Entries {
+			entry := &r.Doc.Entries[i]
+			if roles := entry.Roles(now); roles == 0 || roles&service.KeptRoles != 0 || !q.Everything() && sha1.Sum([]byte(entry.ID)) != q.Sum() {
+				continue
+			}
+			if why, _ := r.excludedByScript(entry, now); why == "" && service.Matches(entry.ID) {
+				hidden++
+			}
+		}
+	}
+	if hidden == 0 {
+		return ""
+	}
+	return fmt.Sprintf("the service's metadataCriteriaRoles keeps only %s, which hides %d of the entities asked for, such as identity providers",
+		strings.Join(service.Roles, " and "), hidden)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"slices"
 	"strings"
@@ -81,16 +82,13 @@ func (res *Result) UnderCurrentKeys() *Result {
 	}
 	current := res
 	for i, r := range res.Resolvers {
-		if r.KeyFile == "" || r.rejection != nil {
-			continue
-		}
-		if keys, err := readKeyFile(r.KeyFile); err == nil && keys.fingerprint != r.Certificate {
+		if file := r.changedKeyFile(); file != "" {
 			if current == res {
 				current = new(*res)
 				current.Resolvers = slices.Clone(res.Resolvers)
 			}
 			distrusted := *r
-			distrusted.rejection = fmt.Errorf("%s: the last good copy was checked against keys that %s has changed since", r.Origin, r.KeyFile)
+			distrusted.rejection = fmt.Errorf("%s: the last good copy was checked against keys that %s has changed since", r.Origin, file)
 			current.Resolvers[i] = &distrusted
 		}
 	}
@@ -98,6 +96,18 @@ func (res *Result) UnderCurrentKeys() *Result {
 		current.index()
 	}
 	return current
+}
+
+func (r *Resolver) changedKeyFile() string {
+	if r.rejection != nil {
+		return ""
+	}
+	for _, file := range slices.Sorted(maps.Keys(r.KeyFiles)) {
+		if keys, err := readKeyFile(file); err == nil && keys.fingerprint != r.KeyFiles[file] {
+			return file
+		}
+	}
+	return ""
 }
 
 // serviceKeys reads metadataSignatureLocation, and returns nil where there is none.

@@ -32,8 +32,10 @@ func mayRefuse(ctx context.Context) context.Context {
 	return context.WithValue(ctx, transformingKey{}, true)
 }
 
+func transforming(ctx context.Context) bool { return ctx.Value(transformingKey{}) != nil }
+
 func refuse(call *script.Call, _ any, args script.Args) (any, error) {
-	if call.Context.Value(transformingKey{}) == nil {
+	if !transforming(call.Context) {
 		return nil, script.Abort(errors.New("only transform can refuse an entity"))
 	}
 	words := strings.FieldsFunc(redact.Text(args.String("reason")), func(c rune) bool { return unicode.IsSpace(c) || unicode.IsControl(c) })

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/samlark/samlark/engine/internal/disk"
+	"github.com/samlark/samlark/engine/internal/entityedit"
 )
 
 // A Resolver is one document as a script returned it. The fields with a JSON
@@ -26,8 +27,10 @@ type Resolver struct {
 	Store    string `json:"store,omitempty"`
 	// Certificate is the fingerprint of the keys that the script asked for.
 	Certificate string `json:"certificate,omitempty"`
-	// KeyFile is the local file that they came from, if any.
-	KeyFile string `json:"keyFile,omitempty"`
+	// KeyFiles has the fingerprint of the keys in each local file that they came from.
+	// An older copy has KeyFile instead, for the one file that held them all.
+	KeyFiles map[string]string `json:"keyFiles,omitempty"`
+	KeyFile  string            `json:"keyFile,omitempty"`
 	// CertifiedUntil is when validateMetadataCertificates stops passing the document.
 	CertifiedUntil time.Time `json:"certifiedUntil,omitzero"`
 	// Signed is set if a signature was verified against a key that came by a safe way.
@@ -53,10 +56,12 @@ type Resolver struct {
 	rejection error
 	warnings  []string
 	// composed is set where the script held the XML as text, which may have come
-	// from any of its fetches; keyComposed, where it so held the certificate.
+	// from any of its fetches; keyComposed, where it so held each certificate that signed it.
 	composed, keyComposed bool
 	// signedByService is Signed by the service's own key, which no fetch can have supplied.
 	signedByService bool
+	// shelf is that of the run, while it lasts.
+	shelf *entityedit.Shelf
 }
 
 const unreadableCertificate = "unreadable"

@@ -4,10 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
+	"github.com/samlark/samlark/engine/internal/entityedit"
 	"github.com/samlark/samlark/engine/script"
 	"github.com/samlark/samlark/internal/base/redact"
 )
@@ -27,13 +27,15 @@ type run struct {
 	passedOver   []string
 	logLines     int
 	readCriteria bool
+	// shelf has the entities that scripts look into through a resolver.
+	shelf *entityedit.Shelf
 }
 
 func (rn *Runner) newRun(request Request) *run {
 	if request.Progress == nil {
 		request.Progress = func() {}
 	}
-	return &run{Request: request, runner: rn, used: Used{Handlers: map[string]string{}, Versions: map[string]string{}}}
+	return &run{Request: request, runner: rn, shelf: new(entityedit.Shelf), used: Used{Handlers: map[string]string{}, Versions: map[string]string{}}}
 }
 
 func (r *run) outcome(res *Result, err error) Outcome {
@@ -56,6 +58,8 @@ type frame struct {
 	// caller is the folder of the outermost operator's script above this frame, or "".
 	caller string
 	parent *frame
+	// demands are those of the scripts above this frame.
+	demands []demand
 }
 
 func (r *run) execute(ctx context.Context) (res *Result, err error) {
@@ -63,7 +67,7 @@ func (r *run) execute(ctx context.Context) (res *Result, err error) {
 	if r.keys, err = r.serviceKeys(ctx); err != nil {
 		return nil, err
 	}
-	resolvers, err := r.resolve(ctx, "", nil)
+	resolvers, err := r.resolve(ctx, "", nil, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -79,7 +83,7 @@ func (r *run) execute(ctx context.Context) (res *Result, err error) {
 	// A store hands over certificates as plain values, without a body to carry the mark.
 	taintedText := used.UnprotectedText || (used.Unprotected && len(used.Stores) > 0)
 	for _, each := range resolvers {
-		each.Serial, each.LoadedAt = r.runner.serials.Add(1), res.LoadedAt
+		each.Serial, each.LoadedAt, each.shelf = r.runner.serials.Add(1), res.LoadedAt, nil
 		if each.composed && used.Unprotected {
 			each.Unprotected, each.Signed = true, each.signedByService
 		}
@@ -92,8 +96,8 @@ func (r *run) execute(ctx context.Context) (res *Result, err error) {
 }
 
 // resolve runs the script that takes a location, and returns copies of its resolvers.
-func (r *run) resolve(ctx context.Context, location string, parent *frame) ([]*Resolver, error) {
-	f := &frame{run: r, location: location, parent: parent}
+func (r *run) resolve(ctx context.Context, location string, parent *frame, demands []demand) ([]*Resolver, error) {
+	f := &frame{run: r, location: location, parent: parent, demands: demands}
 	if parent != nil {
 		f.caller = parent.caller
 		if f.caller == "" && !parent.script.Builtin {
@@ -122,9 +126,9 @@ func (r *run) resolve(ctx context.Context, location string, parent *frame) ([]*R
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	if f.script.Has("transform") {
+	if f.script.Has(transformFunction) {
 		for _, each := range resolvers {
-			each.Transforms = append(slices.Clip(each.Transforms), transform{f.script.Name, location, f.caller, f.script})
+			each.addTransform(&transform{Script: f.script.Name, Location: location, Caller: f.caller, version: f.script})
 		}
 	}
 	return resolvers, nil
@@ -192,7 +196,7 @@ func (f *frame) logger() script.Handle { return script.Handle{Type: loggerType, 
 func (f *frame) call(ctx context.Context, function string, args ...any) (any, error) {
 	rn := f.run.runner
 	call := f.run.newCall(ctx, f.grants())
-	call.Dir, call.Watch = f.script.Dir, function != "transform"
+	call.Dir, call.Watch = f.script.Dir, !transforming(ctx)
 	call.Logger = call.Logger.With("script", rn.label(f.script))
 	rn.Calls.Add(1)
 	returned, err := f.script.Call(call, function, args...)

@@ -2,6 +2,7 @@ package load
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
@@ -12,9 +13,13 @@ import (
 	"github.com/samlark/samlark/engine/script"
 )
 
+const transformFunction = "transform"
+
 // A transform is a script's transform function, with what it needs to run later.
 type transform struct {
-	Script   string `json:"script"`
+	Script string `json:"script"`
+	// Function is blank for the script's own transform, and else the one that it named for a source.
+	Function string `json:"function,omitempty"`
 	Location string `json:"location,omitempty"`
 	// Caller is the folder of the operator's script whose grants apply, if one called this script.
 	Caller string `json:"caller,omitempty"`
@@ -32,7 +37,11 @@ func (rn *Runner) versionOf(t transform) (*script.Script, error) {
 
 // takesProperties is false where a fourth parameter has a default, which a
 // script from before there was a fourth argument may rely on.
-func takesProperties(s *script.Script) bool { return s.Requires("transform") >= 4 }
+func (t transform) takesProperties(version *script.Script) bool {
+	return version.Requires(t.function()) >= 4
+}
+
+func (t transform) function() string { return cmp.Or(t.Function, transformFunction) }
 
 // Recipe returns a text that changes with all that a resolver's transforms
 // depend on beside the entity. It is blank if there are none.
@@ -47,11 +56,11 @@ func (rn *Runner) Recipe(service *Service, r *Resolver) (string, error) {
 		if err != nil {
 			return "", err
 		}
-		for _, part := range []string{t.Script, version.Hash, t.Location, t.Caller} {
+		for _, part := range []string{t.Script, version.Hash, t.Function, t.Location, t.Caller} {
 			recipe.WriteByte(0)
 			recipe.WriteString(part)
 		}
-		if takesProperties(version) {
+		if t.takesProperties(version) {
 			recipe.WriteString(rn.propertiesDigest)
 		}
 	}
@@ -68,6 +77,8 @@ type Transformed struct {
 	CacheDuration time.Duration
 	// SawStamp is set if a script read or set the entity's ID, validUntil or cacheDuration.
 	SawStamp bool
+	// Warnings say where the edits broke the schema.
+	Warnings []string
 	Used     Used
 }
 
@@ -86,7 +97,8 @@ func (rn *Runner) Transform(ctx context.Context, request Request, c Claim, xml [
 
 func (r *run) transform(ctx context.Context, t transform, source *metadata.Entry, entity *Transformed) error {
 	version, err := r.runner.versionOf(t)
-	if err != nil || !version.Has("transform") {
+	// Where a restored copy names a function that is gone, the call fails.
+	if err != nil || t.Function == "" && !version.Has(transformFunction) {
 		return err
 	}
 	editor, err := entityedit.Open(entity.XML)
@@ -96,12 +108,15 @@ func (r *run) transform(ctx context.Context, t transform, source *metadata.Entry
 	editor.Groups = source.Groups()
 	f := &frame{run: r, script: version, location: t.Location, caller: t.Caller}
 	args := []any{editor.Handle(), f.service(), f.logger()}
-	if takesProperties(version) {
+	if t.takesProperties(version) {
 		args = append(args, r.properties())
 	}
-	returned, err := f.call(mayRefuse(ctx), "transform", args...)
+	returned, err := f.call(mayRefuse(ctx), t.function(), args...)
 	entity.SawStamp = entity.SawStamp || editor.SawStamp()
 	name := r.runner.label(version)
+	if t.Function != "" {
+		name += "'s " + t.Function
+	}
 	if reason := refusalIn(err); reason != "" {
 		r.Trace("transform", name+" refused the entity: "+reason)
 		entity.Dropped, entity.Refusal = true, reason
@@ -127,6 +142,10 @@ func (r *run) transform(ctx context.Context, t transform, source *metadata.Entry
 		return nil
 	}
 	r.Trace("transform", name+" edited the entity")
+	for _, fault := range editor.NewFaults(xml) {
+		entity.Warnings = append(entity.Warnings, name+" made the entity break the schema: "+fault)
+		r.Trace("warning", entity.Warnings[len(entity.Warnings)-1])
+	}
 	// The edit may have shortened the entity's life.
 	doc, err := metadata.Parse(ctx, bytes.NewReader(xml), metadata.Options{Name: name + ": transform", IndexOnly: true})
 	if err != nil {

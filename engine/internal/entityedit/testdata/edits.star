@@ -112,10 +112,33 @@ def test_paths(entity, pem):
         ".//{}Bare": ["Bare"],
         "//Bare": [],
         "..": [],
+        "../*": [],
+        "/EntityDescriptor": ["EntityDescriptor"],
+        "//md:EntityDescriptor[SPSSODescriptor and not(PDPDescriptor)]": ["EntityDescriptor"],
+        "ContactPerson | *[contains(local-name(), 'SSO')][last()]": ["SPSSODescriptor", "ContactPerson"],
+        "*[NameIDFormat='urn:oasis:names:tc:SAML:2.0:nameid-format:transient' or SingleSignOnService]": ["IDPSSODescriptor", "SPSSODescriptor"],
+        "//{urn:oasis:names:tc:SAML:2.0:metadata}UIInfo": [],
+        "IDPSSODescriptor/AssertionConsumerService": [],
     }.items():
         eq((path, names(entity.findAll(path))), (path, want))
-    for path in ["", "/EntityDescriptor", "a[", "a[0]", "a/", "nope:a", "a[@b=c]", "a b"]:
+    for path in ["", "a[", "a[0]", "a/", "nope:a", "a[@b=c]", "a b"]:
         refused("path", entity.findAll, path)
+    for path, hint in {
+        "SPSSODescriptr": "did you mean md:SPSSODescriptor?",
+        "//UIInfo": "did you mean mdui:UIInfo?",
+        "*[not(@protocolSuportEnumeration)]": "did you mean protocolSupportEnumeration?",
+        "//*[@lang='en']": "did you mean xml:lang?",
+        "AssertionConsumerService": "write //md:AssertionConsumerService",
+        "EntityDescriptor/SPSSODescriptor": "leave that step out",
+        "ContactPerson[@contactType=technical]": "put text in quotes",
+        "count(*)": "use evaluate",
+    }.items():
+        refused(hint, entity.findAll, path)
+    entity.find("ContactPerson").add("Logo")
+    eq(names(entity.findAll("//Logo")), ["Logo"])
+    eq(entity.findAll("//AssertionConsumerService/@index"), ["1", "4"])
+    eq(entity.find("//*[@Location = $at]/@index", variables = {"at": "http://sp.example.org/acs"}), "1")
+    eq([entity.evaluate(path) for path in ["count(*)", "1 div 2", "not(*)", "string(@entityID)", "//EmailAddress"]], [4, 0.5, False, entity.entityId, ["mailto:help@example.org"]])
     entity.find("ContactPerson").remove()
 
 def test_elements_go_in_schema_order(entity, pem):
@@ -145,3 +168,33 @@ def test_identity_and_expiry_hold(entity, pem):
         refused("not a date", element.set, "validUntil", "never")
         element.set("validUntil", "2080-01-01T00:00:00Z").set("cacheDuration", "PT5M")
     entity.find("IDPSSODescriptor").set("validUntil", "2200-01-01T00:00:00Z")
+
+def test_copies(entity, pem):
+    role = entity.find("SPSSODescriptor")
+    eq(role.find("NameIDFormat").rawText, " urn:oasis:names:tc:SAML:2.0:nameid-format:transient ")
+    role.addCopy(entity.find("ContactPerson")).set("contactType", "support")
+    eq(entity.evaluate("//ContactPerson/@contactType"), ["support", "technical"])
+    eq(names(role.findAll("*"))[:2], ["ContactPerson", "NameIDFormat"])
+
+    # Here mdui and xs are declared on ancestors of what is copied.
+    entity.setUiInfo(displayName = "Own").addAttribute("tier", "gold")
+    entity.find("//saml:Attribute").set("xs:ignored", "x").set("xs:ignored", None).find("*").set("xsi:type", "xs:string")
+    other = entity.find("IDPSSODescriptor")
+    other.add("Extensions").add("mdui:UIInfo").addCopy(role.find("//mdui:DisplayName"))
+    other.add("saml:Attribute", attributes = {"Name": "tier"}).addCopy(entity.find("//saml:AttributeValue"))
+    eq(entity.uiInfo(role = "IDPSSODescriptor").displayName, "Own")
+    refused("cannot be added", role.addCopy, entity.root)
+    refused("has its one", role.addCopy, entity.find("Extensions"))
+    refused("before you remove it", role.addCopy, entity.find("ContactPerson").remove())
+
+def test_algorithms_keep_their_parameters(entity, pem):
+    oaep, gcm = "http://www.w3.org/2009/xmlenc11#rsa-oaep", "http://www.w3.org/2009/xmlenc11#aes128-gcm"
+    key = entity.addCertificate(pem).find("//KeyDescriptor")
+    for digest in ["urn:first", "urn:second", "urn:first"]:
+        key.add("EncryptionMethod", attributes = {"Algorithm": oaep}).add("ds:DigestMethod", attributes = {"Algorithm": digest})
+    entity.setAlgorithms("encryption", ["aes128-gcm", gcm] + entity.algorithms("encryption") + ["rsa-oaep"])
+    eq(key.evaluate("EncryptionMethod//@Algorithm"), [gcm, oaep, "urn:first", oaep, "urn:second"])
+    for role in entity.findAll("SPSSODescriptor | IDPSSODescriptor"):
+        role.add("Extensions").add("alg:SigningMethod", attributes = {"Algorithm": "urn:sign", "MinKeySize": 3072})
+    entity.setAlgorithms("signing", ["urn:sign", "urn:sign"])
+    eq(entity.evaluate("//alg:SigningMethod/@*"), ["urn:sign", "3072"])

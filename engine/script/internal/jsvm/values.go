@@ -95,7 +95,7 @@ func (r *runtime) export(value goja.Value, budget *vm.Budget, depth int) (any, e
 
 func (r *runtime) exportObject(value *goja.Object, budget *vm.Budget, depth int) (any, error) {
 	if _, ok := goja.AssertFunction(value); ok {
-		return nil, errors.New("a function cannot leave the script")
+		return nil, errors.New("a function cannot leave the script: where a builtin takes one, export it and give its name in quotes")
 	}
 	switch kind := value.ExportType(); {
 	case value == r.watched:

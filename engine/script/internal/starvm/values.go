@@ -81,6 +81,8 @@ func export(value starlark.Value, budget *vm.Budget, depth int) (any, error) {
 		if value.ref.ID != 0 {
 			return value.ref, nil
 		}
+	case starlark.Callable:
+		return nil, fmt.Errorf("a %s cannot leave the script: where a builtin takes one, give its name in quotes", value.Type())
 	case starlark.IterableMapping:
 		return exportDict(value.Items(), budget, depth+1)
 	case starlark.Sequence:
