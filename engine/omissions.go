@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -32,7 +33,7 @@ func (l *Listing) Omissions() (omissions []Omission) {
 		asked := &dropWatcher{snapshot: *s}
 		asked.formOf = s.engine.knownForm
 		if f := s.entity(entityID, asked); f.err != nil && !errors.Is(f.err, ErrNotFound) {
-			omissions = append(omissions, Omission{EntityID: entityID, Err: errors.Unwrap(f.err)})
+			omissions = append(omissions, Omission{EntityID: entityID, Err: cmp.Or(errors.Unwrap(f.err), f.err)})
 		} else {
 			omissions = append(omissions, Omission{EntityID: entityID, Dropped: asked.dropped})
 		}

@@ -189,7 +189,7 @@ func printEdition(out, warnings io.Writer, r *publish.Report, all, published boo
 	section("Published with a remark", remarkLines(r.Remarks))
 	section("Left out", remarkLines(r.LeftOut))
 	if r.Filtered > 0 {
-		fmt.Fprintf(out, "The services' filters keep out %s. Unless its metadataCriteriaRoles is set, a service keeps only service providers.\n", counted(r.Filtered, "entity"))
+		fmt.Fprintf(out, "The services' filters keep out %s.\n", counted(r.Filtered, "entity"))
 	}
 	if !published {
 		return

@@ -121,7 +121,7 @@ func (f *Folder) keep(name string) bool {
 		return false
 	}
 	content, err := os.ReadFile(f.path(name))
-	return err == nil && os.WriteFile(f.draftPath(name), content, info.Mode()) == nil &&
+	return err == nil && writeNew(f.draftPath(name), content, info.Mode()) == nil &&
 		os.Chtimes(f.draftPath(name), time.Time{}, info.ModTime()) == nil && syncFile(f.draftPath(name)) == nil
 }
 
@@ -130,7 +130,17 @@ func (f *Folder) writeIfChanged(name string, content []byte) (written bool, err 
 	if old, err := os.ReadFile(f.path(name)); err == nil && bytes.Equal(old, content) && f.keep(name) {
 		return false, nil
 	}
-	return true, os.WriteFile(f.draftPath(name), content, 0o666)
+	return true, writeNew(f.draftPath(name), content, 0o666)
+}
+
+// writeNew never writes into a file that is there, which may be a link to a published one.
+func writeNew(path string, content []byte, mode fs.FileMode) error {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(content)
+	return errors.Join(err, file.Close())
 }
 
 func syncFile(path string) error {

@@ -85,6 +85,8 @@ func Run(ctx context.Context, e *engine.Engine, folder *Folder, opts Options) (*
 	if err := cmp.Or(err, d.report.verdict(opts), ctx.Err()); err != nil {
 		return d.report, err
 	}
+	// Windows replaces no file that is open.
+	previous.close()
 	if err := folder.commit(d.toSync); err != nil {
 		return nil, err
 	}

@@ -58,9 +58,15 @@ func (r *Report) noteSources(listing *engine.Listing) {
 	for _, service := range listing.Unlisted() {
 		r.Warnings = append(r.Warnings, "service "+engine.Label(service)+" is not published: its source gives one entity at a time")
 	}
-	seen := map[string]bool{}
+	seen, hinted := map[string]bool{}, r.Filtered == 0
 	for i := range listing.Entities {
-		if entity := &listing.Entities[i]; entity.Stale != nil && !seen[entity.Stale.Error()] {
+		entity := &listing.Entities[i]
+		// CAS's default suits an identity provider, and surprises a federation.
+		if s := entity.Service; !hinted && s.Pinned == "" && s.Line("metadataCriteriaRoles") == 0 && slices.Equal(s.Roles, []string{"SPSSODescriptor"}) {
+			hinted = true
+			r.Warnings = append(r.Warnings, "service "+engine.Label(entity.Service)+` keeps only service providers: for every role, set its metadataCriteriaRoles to ""`)
+		}
+		if entity.Stale != nil && !seen[entity.Stale.Error()] {
 			seen[entity.Stale.Error()] = true
 			r.Warnings = append(r.Warnings, fmt.Sprintf("service %s: the last good copy, from %s, stands in: %s",
 				engine.Label(entity.Service), entity.LoadedAt.UTC().Format(time.RFC3339), engine.ShownError(entity.Stale)))

@@ -98,7 +98,7 @@ func TestWhatIsLeftOutIsNamed(t *testing.T) {
 	} {
 		site.Write(fmt.Sprintf("members/%d.xml", i), content)
 	}
-	testkit.Contains(t, site.Expect(1, "publish", "out", "--strict").Stderr, "nothing was published")
+	testkit.Contains(t, site.Expect(1, "publish", "out", "--strict").Stderr, "nothing was published", "keeps only service providers")
 	if len(state(t, site)) > 0 {
 		t.Error("--strict has published")
 	}
