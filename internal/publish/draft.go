@@ -73,7 +73,8 @@ func (d *draft) publication(entities []*engine.Located) metadata.Publication {
 }
 
 func (d *draft) write(ctx context.Context, entities []*engine.Located) error {
-	file, err := d.create(aggregateName)
+	d.toSync = append(d.toSync, aggregateName)
+	file, err := os.Create(d.folder.draftPath(aggregateName))
 	if err != nil {
 		return err
 	}
@@ -88,8 +89,14 @@ func (d *draft) write(ctx context.Context, entities []*engine.Located) error {
 			return err
 		}
 	}
-	var feed bytes.Buffer
-	d.feed = discovery.NewFeed(&feed)
+	var feed *os.File
+	if d.opts.Discovery {
+		if feed, err = os.Create(d.folder.draftPath(discoveryName)); err != nil {
+			return err
+		}
+		defer feed.Close()
+		d.feed = discovery.NewFeed(feed)
+	}
 
 	done := 0
 	err = inOrder(ctx, entities, d.prepare, func(p *piece) error {
@@ -110,24 +117,11 @@ func (d *draft) write(ctx context.Context, entities []*engine.Located) error {
 		d.notes.Entities[entityID] = note
 	}
 	if d.opts.Discovery {
-		if err = d.feed.Close(); err == nil {
-			err = d.writeFeed(feed.Bytes())
+		if err = errors.Join(d.feed.Close(), feed.Close()); err == nil && !d.folder.dropIfUnchanged(discoveryName) {
+			d.toSync = append(d.toSync, discoveryName)
 		}
 	}
 	return errors.Join(err, file.Close())
-}
-
-func (d *draft) create(name string) (*os.File, error) {
-	d.toSync = append(d.toSync, name)
-	return os.Create(d.folder.draftPath(name))
-}
-
-func (d *draft) writeFeed(content []byte) error {
-	written, err := d.folder.writeIfChanged(discoveryName, content)
-	if written {
-		d.toSync = append(d.toSync, discoveryName)
-	}
-	return err
 }
 
 // prepare is safe for concurrent use. It may take over the memory of a piece that has been added.
@@ -224,7 +218,9 @@ func (d *draft) add(p *piece) (err error) {
 	}
 	p.note.Digest, p.note.Prefixes, p.note.Mended = p.entity.Digest, p.member.Prefixes, p.member.Mended
 	d.notes.Entities[entityID] = p.note
-	d.feed.Add(p.entry)
+	if p.entry != nil {
+		d.feed.Add(p.entry)
+	}
 
 	if p.member.Mended != "" {
 		p.warnings = slices.Insert(p.warnings, 0, "mended: "+p.member.Mended)

@@ -6,6 +6,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -131,6 +132,26 @@ func (f *Folder) writeIfChanged(name string, content []byte) (written bool, err 
 		return false, nil
 	}
 	return true, writeNew(f.draftPath(name), content, 0o666)
+}
+
+// dropIfUnchanged takes a large file out of the draft if the one in force is the same, which then keeps its date.
+func (f *Folder) dropIfUnchanged(name string) bool {
+	before := hashOf(f.path(name))
+	return before != nil && bytes.Equal(before, hashOf(f.draftPath(name))) && os.Remove(f.draftPath(name)) == nil
+}
+
+// hashOf returns nil if the file cannot be read.
+func hashOf(path string) []byte {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil
+	}
+	defer file.Close()
+	sum := sha256.New()
+	if _, err := io.Copy(sum, file); err != nil {
+		return nil
+	}
+	return sum.Sum(nil)
 }
 
 // writeNew never writes into a file that is there, which may be a link to a published one.

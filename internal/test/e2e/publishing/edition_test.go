@@ -155,11 +155,13 @@ func TestOnlyWhatChangedIsWrittenAgain(t *testing.T) {
 	if report = published(t, site); report.FilesWritten != 4 || time.Until(verified(t, site, ownFile("urn:stays")).ValidUntil) > 24*time.Hour {
 		t.Errorf("once all are due: %+v", report)
 	}
+	setFeed(site, sp("urn:stays"), idp("urn:idp", "", named("Renamed")))
 	next := samltest.NewSigner(t)
 	site.Write("data/mdq.key", next.KeyPEM)
 	site.Write("data/mdq.crt", next.CertPEM)
 	published(t, site)
 	verified(t, site, ownFile("urn:stays"))
+	testkit.Contains(t, testkit.Read(t, site.Path("out/discovery.json")), "Renamed")
 }
 
 func TestEditsToThePublishedFilesAreNeverSigned(t *testing.T) {
