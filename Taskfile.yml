@@ -2,9 +2,9 @@ version: "3"
 
 tasks:
   build:
-    desc: Build bin/samlark
+    desc: Build bin/samlark, and its companion for keys in an HSM
     cmds:
-      - go build -o bin/samlark{{exeExt}} ./cmd/samlark
+      - go build -o bin/ ./cmd/...
 
   test:
     desc: Run the tests; those that need a server or tool that is not installed are skipped

@@ -52,7 +52,7 @@ type status struct {
 }
 
 type statusProblem struct {
-	// Kind is definition, script, service, disk, idp, cluster or notice.
+	// Kind is definition, script, service, disk, idp, cluster, notice, or that of a [Problem].
 	Kind    string `json:"kind"`
 	Service string `json:"service,omitempty"`
 	problem.Problem
@@ -109,6 +109,9 @@ func (s *Server) report(ctx context.Context) status {
 		if p := target.Problem(); p != nil {
 			add("notice", "", *p)
 		}
+	}
+	for _, p := range s.outerProblems() {
+		add(p.Kind, "", problem.Problem{Message: p.Message, Fix: p.Fix})
 	}
 	report.Healthy = len(report.Problems) == 0
 	return report

@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -34,6 +35,9 @@ const (
 type Listeners struct {
 	public, admin net.Listener
 	tls           *tls.Config
+	pair          atomic.Pointer[reloadingPair]
+	// current answers the requests that arrive now.
+	current atomic.Pointer[Server]
 }
 
 // Listen opens the public address, and the admin address if there is one. With
@@ -41,11 +45,12 @@ type Listeners struct {
 func Listen(public, admin, certificateFile, keyFile string, log *slog.Logger) (l *Listeners, err error) {
 	l = new(Listeners)
 	if certificateFile != "" {
-		pair := &reloadingPair{certificateFile: certificateFile, keyFile: keyFile, log: log}
-		if err := pair.load(); err != nil {
+		if err := l.UseCertificate(certificateFile, keyFile, log); err != nil {
 			return nil, err
 		}
-		l.tls = &tls.Config{GetCertificate: pair.get, MinVersion: tls.VersionTLS12}
+		l.tls = &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: func(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
+			return l.pair.Load().get(hello)
+		}}
 	}
 	if l.public, err = net.Listen("tcp", public); err != nil {
 		return nil, err
@@ -56,6 +61,16 @@ func Listen(public, admin, certificateFile, keyFile string, log *slog.Logger) (l
 		}
 	}
 	return l, nil
+}
+
+// UseCertificate has listeners that speak TLS take their pair from other files. After an error they keep theirs.
+func (l *Listeners) UseCertificate(certificateFile, keyFile string, log *slog.Logger) error {
+	pair := &reloadingPair{certificateFile: certificateFile, keyFile: keyFile, log: log}
+	if err := pair.load(); err != nil {
+		return err
+	}
+	l.pair.Store(pair)
+	return nil
 }
 
 // PublicURL is where this machine reaches the public routes.
@@ -82,10 +97,18 @@ func (l *Listeners) url(listener net.Listener) string {
 
 // Serve answers until ctx ends, and then lets the requests under way finish.
 func (s *Server) Serve(ctx context.Context, l *Listeners) error {
+	s.Start()
+	defer s.background.stop()
+	l.HandOver(s)
+	return l.Serve(ctx)
+}
+
+// Serve is [Server.Serve] for whichever server the listeners were last handed over to. There must be one.
+func (l *Listeners) Serve(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
 	serve := func(listener net.Listener, handler http.Handler) {
 		server := &http.Server{
-			Handler: handler, TLSConfig: l.tls.Clone(), ErrorLog: log.New(connectionLog{s.log}, "", 0), MaxHeaderBytes: maxHeaders,
+			Handler: handler, TLSConfig: l.tls.Clone(), ErrorLog: log.New(connectionLog{l}, "", 0), MaxHeaderBytes: maxHeaders,
 			ReadHeaderTimeout: headerTimeout, ReadTimeout: readTimeout, WriteTimeout: writeTimeout, IdleTimeout: idleTimeout,
 			ConnContext: onewrite.ConnContext,
 		}
@@ -101,19 +124,15 @@ func (s *Server) Serve(ctx context.Context, l *Listeners) error {
 			grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), stopTimeout)
 			defer cancel()
 			if server.Shutdown(grace) != nil {
-				s.log.Warn("ending the requests that did not finish in time")
+				l.current.Load().log.Warn("ending the requests that did not finish in time")
 				_ = server.Close()
 			}
 			return nil
 		})
 	}
-	serve(l.public, s.public)
+	serve(l.public, l.handler(func(s *Server) http.Handler { return s.public }))
 	if l.admin != nil {
-		serve(l.admin, s.admin)
-	}
-	group.Go(func() error { s.idpReview.first(ctx); return nil })
-	if s.opts.EnsureIdP {
-		group.Go(func() error { s.ensureIdP(ctx); return nil })
+		serve(l.admin, l.handler(func(s *Server) http.Handler { return s.admin }))
 	}
 	if err := group.Wait(); !errors.Is(err, http.ErrServerClosed) {
 		return err
@@ -122,14 +141,14 @@ func (s *Server) Serve(ctx context.Context, l *Listeners) error {
 }
 
 // connectionLog takes net/http's messages: a recovered panic is an error, and a stranger's failed handshake is not.
-type connectionLog struct{ log *slog.Logger }
+type connectionLog struct{ listeners *Listeners }
 
 func (c connectionLog) Write(line []byte) (int, error) {
 	message, level := strings.TrimSpace(string(line)), slog.LevelError
 	if strings.HasPrefix(message, "http: TLS handshake") || (strings.HasPrefix(message, "http2: ") && !strings.Contains(message, "panic")) {
 		level = slog.LevelDebug
 	}
-	c.log.Log(context.Background(), level, message)
+	c.listeners.current.Load().log.Log(context.Background(), level, message)
 	return len(line), nil
 }
 

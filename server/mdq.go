@@ -25,7 +25,16 @@ func (s *Server) routeMDQ(e *echo.Echo) {
 		e.Any(base+"/entities/*", s.mdqHandler(s.sendEntity), guard...)
 		e.GET(base+"/discovery", s.sendDiscovery, guard...)
 	}
-	e.GET("/mdq.crt", func(c echo.Context) error { return c.Blob(http.StatusOK, pemType, s.certificatePEM()) })
+	e.GET("/mdq.crt", s.sendCertificates)
+}
+
+// sendCertificates puts the one in use first, for clients that read no further.
+func (s *Server) sendCertificates(c echo.Context) error {
+	certificates := s.certificatePEM()
+	if next := s.opts.MDQ.NextCertificate; next != nil {
+		certificates = append(certificates, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: next.Raw})...)
+	}
+	return c.Blob(http.StatusOK, pemType, certificates)
 }
 
 func (s *Server) certificatePEM() []byte {

@@ -64,6 +64,13 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	}
 	gauge("broken_scripts", "Scripts whose latest edit does not load.", broken, nil)
 
+	outer := map[string]float64{}
+	for _, p := range c.outerProblems() {
+		outer[p.Kind]++
+	}
+	gauge("config_problems", "Whether the config in force is not the one that was last to be loaded.", outer[ProblemConfig], nil)
+	gauge("signing_problems", "Problems with the key that signs MDQ answers.", outer[ProblemSigning], nil)
+
 	if c.opts.Cluster != nil {
 		node := c.opts.Cluster()
 		gauge("cluster_connected", "Whether this node hears its own heartbeat on the channel.", asNumber(node.Connected), nil)

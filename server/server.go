@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net/http"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -45,6 +46,8 @@ type Options struct {
 	Targets func() []TargetStatus
 	// InUse, if set, returns the entityIDs that have been looked up lately.
 	InUse func(context.Context) (map[string]bool, error)
+	// Problems, if set, adds to the status those of the program around the routes.
+	Problems func() []Problem
 	// Documents are the stores' SP documents.
 	Documents Documents
 	MDQ       MDQOptions
@@ -81,6 +84,10 @@ type Server struct {
 	idpReview  *idpReview
 
 	failedSignIns, denials refusalLog
+
+	background background
+	// inUse is held shared by each request, and for good once another server has taken over.
+	inUse sync.RWMutex
 
 	public, admin *echo.Echo
 }
@@ -119,6 +126,7 @@ func (s *Server) Handler() http.Handler { return s.public }
 
 // Close frees the signed answers, and ends the audit log's counts.
 func (s *Server) Close() {
+	s.background.stop()
 	s.answers.Close()
 	s.idpReview.close()
 	s.failedSignIns.endPeriod()

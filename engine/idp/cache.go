@@ -154,6 +154,24 @@ func (c *cache) open(ctx context.Context, owner Owner, stored Artifacts, last *h
 	return &held{stored, doc.credentials(owner), withheld, sealed}, nil
 }
 
+func (c *cache) inherit(from *cache) {
+	from.mu.Lock()
+	defer from.mu.Unlock()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for owner, e := range from.entries {
+		last := e.answer
+		if last.held != nil {
+			// Without its stored form, the document is opened anew as soon as the store answers.
+			last.held = new(*last.held)
+			last.held.stored = Artifacts{}
+		}
+		if last.settled() {
+			c.entries[owner] = &entry{answer: last, due: time.Now()}
+		}
+	}
+}
+
 func (c *cache) invalidate() {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -93,6 +93,10 @@ func (m *Manager) Credentials(ctx context.Context, owner Owner) (*Credentials, e
 // documents stay, in case it fails.
 func (m *Manager) Invalidate() { m.cache.invalidate() }
 
+// Inherit gives a new manager the last good documents of one with the same store
+// and settings, for use while the store fails.
+func (m *Manager) Inherit(from *Manager) { m.cache.inherit(from.cache) }
+
 // Sealed returns an owner's own document for a CAS that reads it over REST.
 // The keys are sealed whatever the store does, or it returns [ErrNoCryptoKeys].
 func (m *Manager) Sealed(ctx context.Context, owner Owner) (Artifacts, error) {

@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	httpbuiltin "github.com/samlark/samlark/builtins/http"
@@ -68,6 +69,8 @@ type App struct {
 	node    *cluster.Node
 	outbox  *notice.Outbox
 	closers []func() error
+	// successor is the app that a reload is putting in this one's place, if any.
+	successor atomic.Pointer[App]
 }
 
 // Open wires the parts. The caller must close the app.

@@ -31,6 +31,10 @@ func (a *App) Announce(ctx context.Context, change domain.Change) error {
 	} else {
 		local = a.apply(change)
 	}
+	// The successor may have loaded what this change has just outdated. Its outcome would repeat this one's.
+	if next := a.successor.Load(); next != nil {
+		_ = next.apply(change)
+	}
 	// The other nodes load the whole store again, so their pending changes can be merged.
 	change.Document = ""
 	if a.node == nil || errors.Is(local, engine.ErrNotFound) {

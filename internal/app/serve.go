@@ -2,25 +2,18 @@ package app
 
 import (
 	"cmp"
-	"context"
-	"os"
 	"path/filepath"
 	"slices"
 
-	"github.com/samlark/samlark/internal/base/atomicfile"
 	"github.com/samlark/samlark/internal/base/buildinfo"
 	"github.com/samlark/samlark/server"
 	"github.com/samlark/samlark/stores"
 )
 
-// Server makes the routes, and the admin token and the MDQ key if there are none yet.
-func (a *App) Server() (*server.Server, error) {
+// routes makes the admin token if there is none yet. problems are those of the process as a whole.
+func (a *App) routes(key *mdqKey, problems func() []server.Problem) (*server.Server, error) {
 	cfg := a.Config
 	tokens, err := a.keyring()
-	if err != nil {
-		return nil, err
-	}
-	signer, certificate, err := a.MDQSigner()
 	if err != nil {
 		return nil, err
 	}
@@ -34,9 +27,9 @@ func (a *App) Server() (*server.Server, error) {
 		EnsureIdP: cfg.IdP.EntityID != "",
 		Tokens:    tokens.current, RESTStore: cmp.Or(cfg.Admin.RestStore, "jdbc"), Managers: a.managers(), CASVersion: cfg.CAS.Version,
 		Targets: a.outbox.Status, InUse: a.entitiesInUse,
-		SeparateAdmin: cfg.Admin.Listen != "",
+		SeparateAdmin: cfg.Admin.Listen != "", Problems: problems,
 		MDQ: server.MDQOptions{
-			Signer: signer, Certificate: certificate, Token: cfg.MDQ.Token, SignUnverified: cfg.MDQ.SignUnverified,
+			Signer: key.signer, Certificate: key.certificate, NextCertificate: key.next, Token: cfg.MDQ.Token, SignUnverified: cfg.MDQ.SignUnverified,
 			RequireComplete: cfg.MDQ.RequireComplete, Validity: cfg.MDQ.Validity, CacheDuration: cfg.MDQ.CacheDuration, ScratchDir: filepath.Join(cfg.Data, "cache"),
 		},
 	}), nil
@@ -51,29 +44,6 @@ func (a *App) managers() (names []string) {
 	}
 	slices.Sort(names)
 	return names
-}
-
-// Serve runs the server until ctx ends. Once it listens, it tells started of the public and the admin address.
-func (a *App) Serve(ctx context.Context, started func(public, admin string)) error {
-	cfg := a.Config
-	routes, err := a.Server()
-	if err != nil {
-		return err
-	}
-	defer routes.Close()
-	listeners, err := server.Listen(cfg.Listen, cfg.Admin.Listen, cfg.TLS.Certificate, cfg.TLS.Key, a.Log)
-	if err != nil {
-		return err
-	}
-	a.Start(true)
-	defer a.upgradeInBackground(ctx)()
-	defer a.giveNotices(routes)()
-	if err := atomicfile.WriteCache(a.addressFile(), []byte(listeners.AdminURL()+"\n")); err != nil {
-		a.Log.Warn("commands will not find this server to tell it of changes", "error", err)
-	}
-	defer os.Remove(a.addressFile())
-	started(listeners.PublicURL(), listeners.AdminURL())
-	return routes.Serve(ctx, listeners)
 }
 
 // addressFile tells commands where the server of this data folder listens.

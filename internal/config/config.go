@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/samlark/samlark/engine/idp"
+	"github.com/samlark/samlark/internal/hsm"
 	"github.com/samlark/samlark/stores"
 )
 
@@ -129,11 +130,14 @@ type IdP struct {
 type MDQ struct {
 	SigningKey         string        `yaml:"signingKey"`
 	SigningCertificate string        `yaml:"signingCertificate"`
+	NextCertificate    string        `yaml:"nextCertificate"`
 	Token              string        `yaml:"token"`
 	SignUnverified     bool          `yaml:"signUnverified"`
 	RequireComplete    bool          `yaml:"requireComplete"`
 	Validity           time.Duration `yaml:"validity"`
 	CacheDuration      time.Duration `yaml:"cacheDuration"`
+	// HSM is set for a key in an HSM. SigningKey then has its URI without the PIN.
+	HSM *hsm.URI `yaml:"-"`
 }
 
 // Cluster names what nodes tell each other through.
@@ -176,7 +180,7 @@ func (c *Config) Line(key string) int {
 // Secrets returns the files and folders that no script may read. Of the IdP's
 // folder it names only the keys, since CAS keeps SP metadata beside them.
 func (c *Config) Secrets() []string {
-	paths := append([]string{c.File, c.Data, c.TLS.Key, c.MDQ.SigningKey}, c.IdP.KeyFiles()...)
+	paths := append([]string{c.File, c.Data, c.TLS.Key, c.MDQ.secretFile()}, c.IdP.KeyFiles()...)
 	owners, _ := os.ReadDir(c.IdP.Location)
 	for _, name := range []string{"idp-signing.key", "idp-encryption.key"} {
 		paths = append(paths, filepath.Join(c.IdP.Location, name))

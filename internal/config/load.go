@@ -16,6 +16,7 @@ import (
 	"github.com/samlark/samlark/internal/base/problem"
 	"github.com/samlark/samlark/internal/base/textfile"
 	"github.com/samlark/samlark/internal/base/yamlfile"
+	"github.com/samlark/samlark/internal/hsm"
 )
 
 // Load reads a config. A blank path means samlark.yaml in the current folder
@@ -97,9 +98,12 @@ func (l *loader) complete() {
 	for key, path := range map[string]*string{
 		"services": &l.Services, "scripts": &l.Scripts, "data": &l.Data,
 		"tls.certificate": &l.TLS.Certificate, "tls.key": &l.TLS.Key, "http.caFile": &l.HTTP.CAFile, "cluster.caFile": &l.Cluster.CAFile,
-		"idp.location": &l.IdP.Location, "mdq.signingKey": &l.MDQ.SigningKey, "mdq.signingCertificate": &l.MDQ.SigningCertificate,
+		"idp.location": &l.IdP.Location, "mdq.signingCertificate": &l.MDQ.SigningCertificate, "mdq.nextCertificate": &l.MDQ.NextCertificate,
 	} {
 		l.resolve(key, path)
+	}
+	if l.MDQ.HSM == nil {
+		l.resolve(signingKeyKey, &l.MDQ.SigningKey)
 	}
 	for i := range l.Sandbox.Files {
 		l.resolve(fmt.Sprintf("sandbox.files[%d]", i), &l.Sandbox.Files[i])
@@ -126,6 +130,11 @@ func (l *loader) resolve(key string, path *string) {
 	// Taken for a path, a key would be printed in the error that it cannot be opened.
 	if strings.Contains(*path, "\n") || strings.Contains(*path, "-----BEGIN") {
 		l.report(key, "got the content of a file", "save it to a file and write that file's path")
+		return
+	}
+	// Likewise a PIN.
+	if hsm.IsURI(*path) {
+		l.report(key, "got a PKCS#11 URI, which only "+signingKeyKey+" takes", "write the path of a file")
 		return
 	}
 	if rest, ok := strings.CutPrefix(*path, "~/"); ok {

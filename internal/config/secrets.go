@@ -14,6 +14,7 @@ import (
 
 	"github.com/samlark/samlark/internal/base/redact"
 	"github.com/samlark/samlark/internal/base/textfile"
+	"github.com/samlark/samlark/internal/hsm"
 )
 
 const maxSecretFile = 64 << 10
@@ -61,6 +62,9 @@ func (c *Config) secretFiles() []string {
 // secret returns the value of a key, from its file if it may be secret and names
 // one, and notes what is secret in it. written is the value before ${NAME} was replaced.
 func (l *loader) secret(key, written, value string) string {
+	if key == signingKeyKey && hsm.IsURI(value) {
+		return l.readHSM(written, value)
+	}
 	isURL, isSecret := urlKey.MatchString(key), secretKey.MatchString(key) || cryptoKey.MatchString(key)
 	if freeKey.MatchString(key) || !isURL && !isSecret && !headerKey.MatchString(key) {
 		return value
@@ -89,6 +93,12 @@ func (l *loader) secret(key, written, value string) string {
 		}
 		redact.Remember(found...)
 	}
+	l.noteSecrets(written, found)
+	return value
+}
+
+// noteSecrets keeps the secrets that were found in a value, and the variables that they came from.
+func (l *loader) noteSecrets(written string, found []string) {
 	l.secrets.values = append(l.secrets.values, found...)
 	for _, parts := range reference.FindAllStringSubmatch(written, -1) {
 		held := strings.TrimRight(os.Getenv(parts[1]), "\r\n")
@@ -97,7 +107,6 @@ func (l *loader) secret(key, written, value string) string {
 			l.secrets.variables = append(l.secrets.variables, parts[1])
 		}
 	}
-	return value
 }
 
 // readSecret reports false where file: has its older meaning: a repository, or an RSA key.

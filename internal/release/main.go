@@ -1,4 +1,4 @@
-// Command release builds static archives of samlark, and their checksums. Run it from the module's folder.
+// Command release builds the archives of samlark, and their checksums. Run it from the module's folder.
 package main
 
 import (
@@ -55,7 +55,7 @@ func release(out, version string, targets []string) error {
 	// The commit's time keeps the archives the same from build to build.
 	seconds, _ := strconv.ParseInt(git("0", "log", "-1", "--format=%ct"), 10, 64)
 	modified := time.Unix(seconds, 0).UTC()
-	common, err := read("LICENSE", "README.md", "docs", "packaging/samlark.service", "packaging/alerts.yaml")
+	common, err := read("LICENSE", "README.md", "docs", "packaging")
 	if err != nil {
 		return err
 	}
@@ -63,16 +63,20 @@ func release(out, version string, targets []string) error {
 	var sums bytes.Buffer
 	for _, target := range targets {
 		system, arch, _ := strings.Cut(target, "/")
-		binary, err := build(system, arch, version)
-		if err != nil {
-			return fmt.Errorf("%s: %w", target, err)
-		}
-		pack, ending := writeTar, "tar.gz"
+		pack, ending, programs := writeTar, "tar.gz", []string{"samlark", "samlark-pkcs11"}
 		if system == "windows" {
-			pack, ending, binary.name = writeZip, "zip", binary.name+".exe"
+			pack, ending, programs = writeZip, "zip", []string{"samlark.exe"}
+		}
+		var binaries []member
+		for _, program := range programs {
+			binary, err := build(program, system, arch, version)
+			if err != nil {
+				return fmt.Errorf("%s: %w", target, err)
+			}
+			binaries = append(binaries, binary)
 		}
 		var archive bytes.Buffer
-		if err := pack(&archive, append([]member{binary}, common...), modified); err != nil {
+		if err := pack(&archive, append(binaries, common...), modified); err != nil {
 			return err
 		}
 		name := fmt.Sprintf("samlark_%s_%s_%s.%s", version, system, arch, ending)
@@ -85,21 +89,21 @@ func release(out, version string, targets []string) error {
 	return os.WriteFile(filepath.Join(out, "SHA256SUMS"), sums.Bytes(), 0o644)
 }
 
-func build(system, arch, version string) (member, error) {
+func build(program, system, arch, version string) (member, error) {
 	dir, err := os.MkdirTemp("", "samlark-release-")
 	if err != nil {
 		return member{}, err
 	}
 	defer os.RemoveAll(dir)
-	file := filepath.Join(dir, "samlark")
+	file := filepath.Join(dir, program)
 	cmd := exec.Command("go", "build", "-trimpath", "-o", file,
-		"-ldflags", "-s -w -X github.com/samlark/samlark/internal/base/buildinfo.version="+version, "./cmd/samlark")
+		"-ldflags", "-s -w -X github.com/samlark/samlark/internal/base/buildinfo.version="+version, "./cmd/"+strings.TrimSuffix(program, ".exe"))
 	cmd.Env, cmd.Stderr = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+system, "GOARCH="+arch), os.Stderr
 	if err := cmd.Run(); err != nil {
 		return member{}, err
 	}
 	content, err := os.ReadFile(file)
-	return member{"samlark", 0o755, content}, err
+	return member{program, 0o755, content}, err
 }
 
 func read(roots ...string) (members []member, err error) {

@@ -129,11 +129,12 @@ func (c *checker) run(ctx context.Context, configFile string) (err error) {
 		return err
 	}
 	c.checkFolders()
-	c.checkOwnKeys()
+	c.checkTLS()
 	if c.app, err = app.Open(c.config, app.Options{Sandbox: true, Scratch: true, DeferRegistries: true, Validate: true, Progress: c.opts.Progress}); err != nil {
 		return err
 	}
 	defer c.app.Close()
+	c.checkMDQKey()
 	c.checkAdmin()
 	c.checkCluster()
 	c.checkRegistries(ctx)

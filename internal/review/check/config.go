@@ -1,7 +1,6 @@
 package check
 
 import (
-	"cmp"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -108,32 +107,39 @@ func (c *checker) checkCluster() {
 	}
 }
 
-// checkOwnKeys reads the pairs without which the server does not start.
-func (c *checker) checkOwnKeys() {
-	const fix = "name two readable PEM files: a certificate, and the unencrypted key that belongs to it"
+const pairFix = "name two readable PEM files: a certificate, and the unencrypted key that belongs to it"
+
+func (c *checker) checkTLS() {
 	cfg := c.config
 	if cfg.TLS.Certificate != "" {
 		if pair, err := tls.LoadX509KeyPair(cfg.TLS.Certificate, cfg.TLS.Key); err != nil {
-			c.inConfig(severityError, "tls", err.Error(), fix)
+			c.inConfig(severityError, "tls", err.Error(), pairFix)
 		} else if ending := c.ending(pair.Leaf); ending != "" && c.now.After(pair.Leaf.NotAfter) {
 			c.inConfig(severityError, "tls.certificate", ending, "renew it")
 		} else if ending != "" {
 			c.inConfig(severityWarning, "tls.certificate", ending, "renew it")
 		}
 	}
+}
 
-	keyFile := cmp.Or(cfg.MDQ.SigningKey, filepath.Join(cfg.Data, "mdq.key"))
-	certificateFile := cmp.Or(cfg.MDQ.SigningCertificate, filepath.Join(cfg.Data, "mdq.crt"))
+// checkMDQKey has an HSM make one signature.
+func (c *checker) checkMDQKey() {
+	cfg := c.config
+	_, certificateFile := c.app.MDQKeyFiles()
 	generated := cfg.MDQ.SigningKey == ""
 	if _, err := os.Stat(certificateFile); generated && err != nil {
 		return
 	}
-	switch _, certificate, err := app.ReadMDQKey(keyFile, certificateFile); {
+	switch _, certificate, err := c.app.MDQSigner(); {
 	case generated && errors.Is(err, fs.ErrPermission):
+	case errors.Is(err, app.ErrNextCertificate):
+		c.inConfig(severityError, "mdq", err.Error(), "name a PEM file with the certificate of the key that is to sign next")
+	case err != nil && cfg.MDQ.HSM != nil:
+		c.inConfig(severityError, "mdq.signingKey", err.Error(), "")
 	case generated && err != nil:
 		c.inConfig(severityError, "data", err.Error(), "restore both files; or remove both, and give clients the new certificate")
 	case err != nil:
-		c.inConfig(severityError, "mdq.signingKey", err.Error(), fix)
+		c.inConfig(severityError, "mdq.signingKey", err.Error(), pairFix)
 	case c.ending(certificate) != "":
 		c.inConfig(severityWarning, "mdq.signingCertificate", c.ending(certificate), "issue a new certificate for the same key; some clients check its dates")
 	}

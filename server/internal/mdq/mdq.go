@@ -38,6 +38,8 @@ var ErrUntrusted = errors.New("the metadata came with neither TLS nor a signatur
 type Options struct {
 	Signer      *metadata.Signer
 	Certificate *x509.Certificate
+	// NextCertificate, if set, is published beside it, so that clients can trust it before it signs.
+	NextCertificate *x509.Certificate
 	// Token, if set, is required of clients.
 	Token          string
 	SignUnverified bool

@@ -1,0 +1,216 @@
+package running
+
+import (
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"os"
+	"path"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"testing"
+
+	"github.com/samlark/samlark/internal/test/samltest"
+	"github.com/samlark/samlark/internal/test/sitetest"
+	"github.com/samlark/samlark/internal/test/testkit"
+)
+
+var wikiPath = "/entities/" + url.PathEscape(wiki)
+
+func TestReloadLeavesNoGap(t *testing.T) {
+	t.Parallel()
+	const script = `
+def supports(registeredService):
+    return registeredService.metadataLocation == "own://"
+
+def run(registeredService, config, properties, criteria, logger):
+    return config.resolver(properties["xml"])
+`
+	site := newSite(t, "")
+	settings := func(acs string) string {
+		return ownIdP + "properties: {xml: '" + strings.ReplaceAll(samltest.SP(wiki, acs), "\n", " ") + "'}\n"
+	}
+	configure(site, settings("https://example.org/first"))
+	site.Write("scripts/own.star", script)
+	site.Service(1, wiki, "own://")
+	server := site.Serve().Ready()
+	sitetest.Expect(t, server.Entity(wiki), 200, "/first", `cacheDuration="PT1H"`)
+	stop := keepAsking(t, server, wikiPath, "/entities", "/idp/metadata", "/readyz")
+
+	const token = "Vq3kx81MzPa0wLr7"
+	configure(site, settings("https://example.org/second")+"mdq: {cacheDuration: 2h}\nlog: {format: json}\nadmin: {tokens: [{name: desk, role: viewer, token: "+token+"}]}")
+	testkit.Contains(t, hangUp(t, server), `"msg":"reloaded the config"`)
+	sitetest.Expect(t, server.Get("/admin/status", "Authorization", "Bearer "+token), 200, `"healthy":true`)
+	sitetest.Expect(t, server.Entity(partner(1)), 200, `cacheDuration="PT2H"`)
+	testkit.Eventually(t, "the script sees the new properties", func() bool { return strings.Contains(server.Entity(wiki).Body, "/second") })
+
+	site.Write("samlark.yaml", "listen: 127.0.0.1:1\nadmin: {listen: '127.0.0.1:2'}\nmdq: {cacheDuration: 3h}\n"+settings("https://example.org/second"))
+	testkit.Contains(t, hangUp(t, server), "except for what needs a restart", "listen, admin.listen")
+	sitetest.Expect(t, server.Entity(partner(1)), 200, `cacheDuration="PT3H"`)
+	sitetest.Expect(t, server.Get("/admin/status", "Authorization", "Bearer "+token), 401)
+	awaitProblem(t, server, "config", "waits for a restart: listen, admin.listen")
+	stop()
+
+	// The new app watches the files, and commands still find the server.
+	site.Service(2, "urn:late", site.Write("late.xml", sp("urn:late")))
+	testkit.Eventually(t, "a new service answers", func() bool { return server.Entity("urn:late").Status == 200 })
+	testkit.Contains(t, site.Expect(0, "idp", "rotate", "prepare").Stderr, "The running server has been told")
+	if code := server.Stop(); code != 0 {
+		t.Errorf("got exit code %d", code)
+	}
+}
+
+func TestABrokenConfigChangesNothing(t *testing.T) {
+	t.Parallel()
+	const good = ownIdP + "mdq: {cacheDuration: 2h}\n"
+	const script = "def supports(registeredService):\n    return False\n\ndef run(registeredService, config, properties, criteria, logger):\n    return None\n"
+	site := newSite(t, good)
+	site.Write("scripts/own.star", script)
+	server := site.Serve().Ready()
+	stop := keepAsking(t, server, wikiPath, "/idp/metadata")
+	refused := func(cause string) {
+		t.Helper()
+		testkit.Contains(t, hangUp(t, server), "keeping the previous config", cause)
+		sitetest.Expect(t, server.Entity(wiki), 200, `cacheDuration="PT2H"`)
+		awaitProblem(t, server, "config", cause)
+	}
+	for config, cause := range map[string]string{
+		ownIdP + "mdq: {cacheDurration: 3h}":                       "samlark.yaml:6",
+		ownIdP + "data: elsewhere":                                 "data needs a restart",
+		ownIdP + "services: mistyped":                              "S9 would stop answering",
+		ownIdP + "  location: unmounted":                           "would lose its keys",
+		ownIdP + "mdq: {signingKey: no, signingCertificate: pair}": "MDQ signing key",
+	} {
+		configure(site, config)
+		refused(cause)
+	}
+	testkit.Must(t, os.Remove(site.Path("samlark.yaml")))
+	refused("cannot be read")
+	if got := server.Metric("samlark_config_problems"); got != 1 {
+		t.Errorf("got %v config problems", got)
+	}
+
+	// The last good versions of these are only in memory.
+	configure(site, ownIdP)
+	for file, cause := range map[string]string{"services/S9-9.json": "S9 would stop answering", "scripts/own.star": "would lose its last good version"} {
+		sound := testkit.Read(t, site.Path(file))
+		site.Write(file, sound[:len(sound)/2]+"{(")
+		testkit.Eventually(t, "the server has seen the edit", func() bool {
+			return strings.Contains(server.Admin(http.MethodGet, "/admin/status", "").Body, path.Base(file))
+		})
+		refused(cause)
+		site.Write(file, sound)
+	}
+	testkit.Contains(t, hangUp(t, server), "reloaded the config")
+	sitetest.Expect(t, server.Entity(wiki), 200, `cacheDuration="PT1H"`)
+	awaitProblem(t, server, "config", "")
+	stop()
+}
+
+func TestReloadDuringAnOutage(t *testing.T) {
+	t.Parallel()
+	var down atomic.Bool
+	origin := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		if down.Load() {
+			w.WriteHeader(http.StatusBadGateway)
+			return
+		}
+		_, _ = io.WriteString(w, sp(wiki))
+	}))
+	defer origin.Close()
+	site := sitetest.New(t, ownIdP+"mdq: {signUnverified: true}")
+	site.Service(1, wiki, origin.URL)
+	server := site.Serve().Ready()
+	sitetest.Expect(t, server.Entity(wiki), 200)
+	metadata := sitetest.Expect(t, server.Get("/idp/metadata"), 200).Body
+
+	down.Store(true)
+	site.Write("data/idp/idp-signing.key", "damaged")
+	stop := keepAsking(t, server, wikiPath, "/idp/metadata")
+	for _, duration := range []string{"2", "3"} {
+		configure(site, ownIdP+"mdq: {signUnverified: true, cacheDuration: "+duration+"h}")
+		testkit.Contains(t, hangUp(t, server), "reloaded the config")
+		sitetest.Expect(t, server.Entity(wiki), 200, `cacheDuration="PT`+duration+`H"`)
+		sitetest.Expect(t, server.Get("/idp/metadata"), 200, metadata)
+	}
+	stop()
+}
+
+func TestAWriteDuringAReloadIsNotMissed(t *testing.T) {
+	t.Parallel()
+	var holding atomic.Bool
+	asked, release := make(chan struct{}), make(chan struct{})
+	tell := sync.OnceFunc(func() { close(asked) })
+	origin := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		if holding.Load() {
+			tell()
+			<-release
+		}
+		_, _ = io.WriteString(w, sp(partner(1)))
+	}))
+	defer origin.Close()
+	site := sitetest.New(t, "")
+	site.Service(1, wiki, "jdbc://")
+	server := site.Serve().Ready()
+	const document = "/admin/stores/jdbc/documents/wiki"
+	put := func(acs string) {
+		if reply := server.Admin(http.MethodPut, document, samltest.SP(wiki, acs)); reply.Status/100 != 2 {
+			t.Errorf("got %d: %s", reply.Status, reply.Body)
+		}
+	}
+	put("https://example.org/first")
+	sitetest.Expect(t, server.Entity(wiki), 200, "/first")
+
+	// Only the new config has this service, and its first load keeps the reload waiting.
+	site.Write("others/S1-1.json", testkit.Read(t, site.Path("services/S1-1.json")))
+	site.Write("others/S2-2.json", `{"@class": "org.apereo.cas.support.saml.services.SamlRegisteredService",
+		"id": 2, "name": "S2", "serviceId": "`+partner(1)+`", "metadataLocation": "`+origin.URL+`"}`)
+	configure(site, "services: others")
+	holding.Store(true)
+	testkit.Must(t, server.Cmd.Process.Signal(syscall.SIGHUP))
+	<-asked
+	put("https://example.org/second")
+	close(release)
+	testkit.Eventually(t, "the reload ends", func() bool { return strings.Contains(server.Log(), "reloaded the config") })
+	sitetest.Expect(t, server.Entity(wiki), 200, "/second")
+}
+
+func TestTheMDQKeyChangesWithoutARestart(t *testing.T) {
+	t.Parallel()
+	const pair = "mdq: {signingKey: mdq.key, signingCertificate: mdq.crt"
+	site := newSite(t, pair+"}")
+	first, next := samltest.NewSigner(t), samltest.NewSigner(t)
+	site.Write("mdq.key", first.KeyPEM)
+	site.Write("mdq.crt", first.CertPEM)
+	server := site.Serve().Ready()
+	signsWith := func(signer *samltest.Signer, published string) {
+		t.Helper()
+		testkit.Eventually(t, "the certificates are published", func() bool { return server.Get("/mdq.crt").Body == published })
+		verify(t, server.Entity(wiki).Body, signer)
+		verify(t, server.Get("/entities").Body, signer)
+	}
+	signsWith(first, first.CertPEM)
+	stop := keepAsking(t, server, wikiPath)
+
+	// Only the certificate of such a file may be published.
+	site.Write("next.pem", next.KeyPEM+next.CertPEM)
+	configure(site, pair+", nextCertificate: next.pem}")
+	hangUp(t, server)
+	signsWith(first, first.CertPEM+next.CertPEM)
+
+	// A client that has fetched both needs nothing more.
+	client := sitetest.New(t, "")
+	client.Service(1, wiki, server.URL+"/entities/{0}", sitetest.Fields{"metadataSignatureLocation": client.Write("both.crt", server.Get("/mdq.crt").Body)})
+
+	site.Write("mdq.key", next.KeyPEM)
+	awaitProblem(t, server, "signing", "the previous MDQ key still signs")
+	signsWith(first, first.CertPEM+next.CertPEM)
+	site.Write("mdq.crt", next.CertPEM)
+	signsWith(next, next.CertPEM)
+	awaitProblem(t, server, "signing", "")
+	stop()
+	client.Expect(0, "resolve", wiki)
+}
