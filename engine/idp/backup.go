@@ -37,7 +37,7 @@ func (m *Manager) Backups(ctx context.Context, owner Owner) ([]Backup, error) {
 	for _, name := range named(asides, backupPrefix) {
 		backup := Backup{Name: name}
 		backup.Time, _ = time.Parse(backupTime, strings.TrimPrefix(name[:strings.LastIndex(name, "-")], backupPrefix))
-		if certificate := m.signingCertificate(asides[name]); certificate != nil {
+		if certificate := m.certificate(asides[name], useSigning); certificate != nil {
 			backup.SigningCertificate = Fingerprint(certificate)
 		}
 		backups = append(backups, backup)

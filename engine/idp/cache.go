@@ -151,7 +151,7 @@ func (c *cache) open(ctx context.Context, owner Owner, stored Artifacts, last *h
 	sealed := sync.OnceValues(func() (Artifacts, error) {
 		return doc.plain.mapKeys(c.manager.keeping.as(true).marking(doc.generated).wrap)
 	})
-	return &held{stored, doc.credentials(owner), withheld, sealed}, nil
+	return &held{stored, doc.credentials(owner, &decrypter{manager: c.manager, owner: owner, doc: doc}), withheld, sealed}, nil
 }
 
 func (c *cache) inherit(from *cache) {

@@ -96,7 +96,8 @@ func (m *Manager) foreign(ctx context.Context, owner Owner, doc *document) []str
 
 func (d *document) foreign() []publishedKey {
 	return slices.DeleteFunc(slices.Clone(d.published), func(key publishedKey) bool {
-		return d.holds(key) || key.certificate != nil && (d.succeeds(key.certificate, d.signing.certificate) || d.succeeds(d.signing.certificate, key.certificate))
+		return d.holds(key) || key.certificate != nil && (d.succeeds(key.certificate, d.signing.certificate) ||
+			d.succeeds(d.signing.certificate, key.certificate) || d.succeeds(key.certificate, d.encryption.certificate))
 	})
 }
 

@@ -32,7 +32,8 @@ type Public struct {
 // Credentials add the use of the private keys, but not their content.
 type Credentials struct {
 	Public
-	Signer    crypto.Signer
+	Signer crypto.Signer
+	// Decrypter also opens what is encrypted to the other key of a rollover.
 	Decrypter crypto.Decrypter
 }
 
@@ -114,9 +115,16 @@ func parsePair(use string, keyText, certificateText *string) (p pair, err error)
 	return p, nil
 }
 
-func (d *document) credentials(owner Owner) *Credentials {
+func (d *document) pair(use string) pair {
+	if use == useEncryption {
+		return d.encryption
+	}
+	return d.signing
+}
+
+func (d *document) credentials(owner Owner, decrypter crypto.Decrypter) *Credentials {
 	sum := sha256.Sum256([]byte(d.plain.Metadata + d.plain.SigningCertificate + d.plain.EncryptionCertificate))
-	signer, decrypter := d.signing.key, d.encryption.key.(crypto.Decrypter)
+	signer := d.signing.key
 	return &Credentials{
 		Public: Public{
 			Owner:                    owner,

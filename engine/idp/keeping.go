@@ -26,6 +26,14 @@ func (a *Artifacts) fields() []field {
 	}
 }
 
+// pair returns the fields of one use.
+func (a *Artifacts) pair(use string) (key, certificate *string) {
+	if use == useEncryption {
+		return &a.EncryptionKey, &a.EncryptionCertificate
+	}
+	return &a.SigningKey, &a.SigningCertificate
+}
+
 // mapKeys returns the artifacts with each private key that they have converted.
 func (a Artifacts) mapKeys(convert func(key string) (string, error)) (Artifacts, error) {
 	for _, field := range a.fields() {

@@ -40,6 +40,7 @@ type role struct {
 
 type keyDescriptor struct {
 	start, end   int
+	afterTag     int // the end of its start tag
 	use          string
 	certificates []*x509.Certificate
 }
@@ -112,10 +113,11 @@ func readKeyDescriptor(decoder *xml.Decoder, element xml.StartElement, start int
 	var content struct {
 		Certificates []string `xml:"KeyInfo>X509Data>X509Certificate"`
 	}
+	key := &keyDescriptor{start: start, afterTag: int(decoder.InputOffset()), use: attribute(element, "use")}
 	if err := decoder.DecodeElement(&content, &element); err != nil {
 		return nil, err
 	}
-	key := &keyDescriptor{start: start, end: int(decoder.InputOffset()), use: attribute(element, "use")}
+	key.end = int(decoder.InputOffset())
 	for _, text := range content.Certificates {
 		certificate, _, err := parseCertificate(text)
 		if err != nil {
@@ -180,12 +182,12 @@ func (o *outline) space(key *keyDescriptor) string {
 	return o.text[len(strings.TrimRight(o.text[:key.start], " \t\r\n")):key.start]
 }
 
-// publish adds next after current, in every role that signs with current.
-func (o *outline) publish(current, next *x509.Certificate) string {
+// publish adds next after current, in every role that has current for a use.
+func (o *outline) publish(use string, current, next *x509.Certificate) string {
 	var splices []splice
 	for _, role := range o.roles {
-		key := role.find(useSigning, current)
-		if key == nil {
+		key := role.find(use, current)
+		if key == nil || role.find(use, next) != nil {
 			continue
 		}
 		line := func(depth int, content string) string {
@@ -194,15 +196,38 @@ func (o *outline) publish(current, next *x509.Certificate) string {
 			}
 			return o.space(key) + strings.Repeat("  ", depth) + content
 		}
-		splices = append(splices, splice{key.end, key.end, line(0, `<`+role.prefix+`KeyDescriptor use="signing">`) +
+		start, end := `<`+role.prefix+`KeyDescriptor use="signing">`, line(0, `</`+role.prefix+`KeyDescriptor>`)
+		if use == useEncryption {
+			start, end = o.around(key)
+		}
+		splices = append(splices, splice{key.end, key.end, line(0, start) +
 			line(1, `<ds:KeyInfo xmlns:ds="`+namespaceDS+`">`) +
 			line(2, `<ds:X509Data>`) +
 			line(3, `<ds:X509Certificate>`+base64.StdEncoding.EncodeToString(next.Raw)+`</ds:X509Certificate>`) +
 			line(2, `</ds:X509Data>`) +
-			line(1, `</ds:KeyInfo>`) +
-			line(0, `</`+role.prefix+`KeyDescriptor>`)})
+			line(1, `</ds:KeyInfo>`) + end})
 	}
 	return o.apply(splices)
+}
+
+// around returns what is to stand before and after another KeyInfo in a copy of a
+// descriptor for encryption: its EncryptionMethods, and the namespaces that they may need.
+func (o *outline) around(key *keyDescriptor) (before, after string) {
+	before = o.text[key.start:key.afterTag]
+	if key.use == "" {
+		before = strings.TrimSuffix(before, ">") + ` use="encryption">`
+	}
+	decoder := xml.NewDecoder(strings.NewReader(o.text[key.afterTag:key.end]))
+	for {
+		// The text has been parsed before, and has a KeyInfo.
+		token, err := decoder.Token()
+		if err != nil {
+			return before, "</" + tagName(before) + ">"
+		}
+		if element, ok := token.(xml.StartElement); ok && decoder.Skip() == nil && element.Name.Local == "KeyInfo" {
+			return before, o.text[key.afterTag+int(decoder.InputOffset()) : key.end]
+		}
+	}
 }
 
 // promote makes a certificate the first for signing. CAS sends the first one
@@ -219,17 +244,18 @@ func (o *outline) promote(certificate *x509.Certificate) string {
 	return o.apply(splices)
 }
 
-// withdraw ends a certificate's use for signing. A descriptor that also
-// publishes the encryption key stays for that use.
-func (o *outline) withdraw(old, encryption *x509.Certificate) string {
+// withdraw ends one use of a certificate. A descriptor that also publishes
+// other, the certificate of the other use, stays for that.
+func (o *outline) withdraw(use string, old, other *x509.Certificate) string {
+	otherUse := map[string]string{useSigning: useEncryption, useEncryption: useSigning}[use]
 	var splices []splice
 	for _, role := range o.roles {
 		for _, key := range role.keys {
 			switch {
-			case !key.serves(useSigning) || !key.holds(old):
-			case key.use == "" && key.holds(encryption):
+			case !key.serves(use) || !key.holds(old):
+			case key.use == "" && key.holds(other):
 				afterName := key.start + 1 + len(tagName(o.text[key.start:]))
-				splices = append(splices, splice{afterName, afterName, ` use="encryption"`})
+				splices = append(splices, splice{afterName, afterName, ` use="` + otherUse + `"`})
 			default:
 				splices = append(splices, splice{key.start - len(o.space(key)), key.end, ""})
 			}

@@ -2,21 +2,18 @@ package idp
 
 import (
 	"context"
-	"crypto/rsa"
-	"crypto/x509"
 	"errors"
 	"fmt"
-	"math/big"
 )
 
-// A Step is one of the three of a signing key's rollover.
+// A Step is one of the three of a key's rollover.
 type Step string
 
 // The steps, in order.
 const (
 	Prepare Step = "prepare" // publish the next certificate after the current one
-	Switch  Step = "switch"  // sign with it, and put it first
-	Retire  Step = "retire"  // withdraw the previous one
+	Switch  Step = "switch"  // use it, and put it first
+	Retire  Step = "retire"  // have done with the previous one
 )
 
 // A Rotation is where a rollover stands. Certificates are given by [Fingerprint].
@@ -24,7 +21,9 @@ type Rotation struct {
 	// Changed is false if the step had already been taken.
 	Changed bool `json:"changed"`
 	// Next is the step to take next: Prepare if no rollover is under way.
-	Next     Step   `json:"next"`
+	Next Step `json:"next"`
+	// Use is signing or encryption: the key that the certificates below are for.
+	Use      string `json:"use"`
 	Current  string `json:"current"`
 	Pending  string `json:"pending,omitempty"`
 	Previous string `json:"previous,omitempty"`
@@ -32,22 +31,7 @@ type Rotation struct {
 	Backup string `json:"backup,omitempty"`
 }
 
-const (
-	pendingPrefix = "pending-"
-	maxAttempts   = 8
-)
-
-// A rollover has no record of its own, which could fall out of step. Each step
-// first puts an aside, and then takes effect by one replacement of the document:
-// an aside counts only while the live metadata publishes its certificate.
-type rollover struct {
-	stored Artifacts
-	doc    *document
-	asides map[string]Artifacts
-
-	pending, previous         *x509.Certificate
-	pendingName, previousName string
-}
+const maxAttempts = 8
 
 // Rotation reports on an owner's rollover.
 func (m *Manager) Rotation(ctx context.Context, owner Owner) (*Rotation, error) {
@@ -59,16 +43,26 @@ func (m *Manager) Rotation(ctx context.Context, owner Owner) (*Rotation, error) 
 }
 
 // Rotate takes a step for an owner's own document. It may be repeated,
-// interrupted, and raced by another operator.
+// interrupted, and raced by another operator. [Prepare] starts on the signing
+// key, and the other steps go on with whichever rollover is under way.
 func (m *Manager) Rotate(ctx context.Context, owner Owner, step Step) (*Rotation, error) {
+	return m.RotateTo(ctx, owner, step, Successor{})
+}
+
+// RotateTo is [Manager.Rotate] with a choice of the key that [Prepare] publishes.
+func (m *Manager) RotateTo(ctx context.Context, owner Owner, step Step, successor Successor) (*Rotation, error) {
+	prepare := func(ctx context.Context, owner Owner, r *rollover) (bool, error) {
+		return m.prepare(ctx, owner, r, successor)
+	}
 	take := map[Step]func(context.Context, Owner, *rollover) (changed bool, err error){
-		Prepare: m.prepare, Switch: m.switchKeys, Retire: m.retire,
+		Prepare: prepare, Switch: m.switchKeys, Retire: m.retire,
 	}[step]
 	if take == nil {
 		return nil, fmt.Errorf("got step %q, want prepare, switch or retire", step)
 	}
 	defer m.Invalidate()
 	var changed bool
+	use := successor.use()
 	err := retryConflicts(func() error {
 		r, err := m.readRollover(ctx, owner)
 		if err != nil {
@@ -78,44 +72,64 @@ func (m *Manager) Rotate(ctx context.Context, owner Owner, step Step) (*Rotation
 		if withheld := m.unconsented(ctx, owner, r.doc); len(withheld) > 0 {
 			return m.fault(owner, fmt.Errorf("%w; %s", foreignKeysError(withheld), consentFix))
 		}
+		if successor.Encryption && r.use == useSigning && r.underWay() {
+			return m.fault(owner, fmt.Errorf("a rollover of the signing key is under way; its next step is %s", r.report().Next))
+		}
+		if r.underWay() {
+			use = r.use
+		}
 		changed, err = take(ctx, owner, r)
 		return m.fault(owner, err)
 	})
 	if err != nil {
 		return nil, err
 	}
-	rotation, err := m.Rotation(ctx, owner)
+	r, err := m.readRollover(ctx, owner)
 	if err != nil {
 		return nil, err
 	}
+	if !r.underWay() {
+		r.use = use
+	}
+	rotation := r.report()
 	rotation.Changed = changed
 	return rotation, nil
 }
 
-func (m *Manager) prepare(ctx context.Context, owner Owner, r *rollover) (bool, error) {
-	if r.pending != nil {
+func (m *Manager) prepare(ctx context.Context, owner Owner, r *rollover, wanted Successor) (bool, error) {
+	brought, err := wanted.pair(r.doc)
+	switch use := wanted.use(); {
+	case r.previous != nil:
+		return false, errors.New("the last rollover is unfinished; its next step is retire")
+	case r.pending != nil && r.use != use:
+		return false, fmt.Errorf("a rollover of the %s key is under way; its next step is switch", r.use)
+	case err != nil:
+		return false, err
+	case r.pending != nil && brought != nil && !brought.certificate.Equal(r.pending):
+		return false, fmt.Errorf("another next key is already published (SHA-256 %s); finish that rollover first", Fingerprint(r.pending))
+	case r.pending != nil:
 		return false, nil
 	}
-	if r.previous != nil {
-		return false, errors.New("the last rollover is unfinished; its next step is retire")
+	r.use = wanted.use()
+	current := r.doc.pair(r.use).certificate
+	if r.doc.outline.idp.find(r.use, current) == nil {
+		return false, fmt.Errorf("its metadata publishes no key for %s, so no partner uses this one", r.use)
 	}
-	current, bits := r.doc.signing.certificate, m.settings.keySize()
-	if key, ok := current.PublicKey.(*rsa.PublicKey); ok && m.settings.KeySize == 0 {
-		bits = max(bits, key.N.BitLen())
-	}
-	next, err := newPair(current, bits, func(public any) *big.Int { return r.doc.successionSerial(current.PublicKey, public) })
-	if err != nil {
-		return false, err
+	next := brought
+	if next == nil {
+		if next, err = m.generateSuccessor(r.doc, current); err != nil {
+			return false, err
+		}
 	}
 	published := r.doc.plain
-	published.Metadata = r.doc.outline.publish(current, next.certificate)
+	published.Metadata = r.doc.outline.publish(r.use, current, next.certificate)
 	aside := published
-	aside.SigningKey, aside.SigningCertificate = next.pem()
+	key, certificate := aside.pair(r.use)
+	*key, *certificate = next.keyPEM, encodePEM("CERTIFICATE", next.certificate.Raw)
 	if aside, err = aside.mapKeys(m.keeping.marking(r.doc.generated).wrap); err != nil {
 		return false, err
 	}
-	name := pendingNames(current) + Fingerprint(next.certificate)[:12]
-	if err := m.store.PutAside(ctx, owner, name, aside); err != nil {
+	if err := m.store.PutAside(ctx, owner, pendingName(r.use, current, next.certificate), aside); err != nil {
 		return false, fmt.Errorf("keeping the next key: %w", err)
 	}
 	// If this fails the aside stays, since the write may have landed all the same.
@@ -137,20 +151,30 @@ func (m *Manager) switchKeys(ctx context.Context, owner Owner, r *rollover) (boo
 		return false, err
 	}
 	switched := r.doc.plain
-	switched.SigningKey, switched.SigningCertificate = pending.plain.SigningKey, pending.plain.SigningCertificate
-	switched.Metadata = r.doc.outline.promote(r.pending)
-	return true, m.commit(ctx, owner, r, switched, pending.signing)
+	key, certificate := switched.pair(r.use)
+	nextKey, nextCertificate := pending.plain.pair(r.use)
+	*key, *certificate = *nextKey, *nextCertificate
+	if r.use == useSigning {
+		switched.Metadata = r.doc.outline.promote(r.pending)
+		return true, m.commit(ctx, owner, r, switched, pending.signing)
+	}
+	// A partner encrypts to any key that it finds, so the old one must leave the metadata before it stops decrypting.
+	switched.Metadata = r.doc.outline.withdraw(useEncryption, r.doc.encryption.certificate, r.doc.signing.certificate)
+	delete(r.asides, r.pendingName) // commit is not to remove it
+	return true, m.commit(ctx, owner, r, switched, r.doc.signing)
 }
 
 func (m *Manager) retire(ctx context.Context, owner Owner, r *rollover) (bool, error) {
-	if r.pending != nil {
+	switch {
+	case r.pending != nil:
 		return false, errors.New("the current key is still in use; the next step is switch")
-	}
-	if r.previous == nil {
+	case r.previous == nil:
 		return false, nil
+	case r.use == useEncryption:
+		return true, m.store.RemoveAside(ctx, owner, r.pendingName)
 	}
 	retired := r.doc.plain
-	retired.Metadata = r.doc.outline.withdraw(r.previous, r.doc.encryption.certificate)
+	retired.Metadata = r.doc.outline.withdraw(useSigning, r.previous, r.doc.encryption.certificate)
 	return true, m.commit(ctx, owner, r, retired, r.doc.signing)
 }
 
@@ -169,9 +193,11 @@ func (m *Manager) commit(ctx context.Context, owner Owner, r *rollover, plain Ar
 	}
 	next := r.stored.asText()
 	next.Metadata = plain.Metadata
-	if plain.SigningKey != r.doc.plain.SigningKey {
-		next.SigningCertificate = plain.SigningCertificate
-		if next.SigningKey, err = m.keeping.marking(r.doc.generated).wrap(plain.SigningKey); err != nil {
+	key, certificate := plain.pair(r.use)
+	if oldKey, _ := r.doc.plain.pair(r.use); *key != *oldKey {
+		storedKey, storedCertificate := next.pair(r.use)
+		*storedCertificate = *certificate
+		if *storedKey, err = m.keeping.marking(r.doc.generated).wrap(*key); err != nil {
 			return err
 		}
 	}
@@ -186,65 +212,6 @@ func (m *Manager) commit(ctx context.Context, owner Owner, r *rollover, plain Ar
 		}
 	}
 	return nil
-}
-
-func (m *Manager) readRollover(ctx context.Context, owner Owner) (*rollover, error) {
-	r := &rollover{}
-	err := retryConflicts(func() (err error) {
-		if r.stored, r.doc, err = m.load(ctx, owner); err != nil {
-			return err
-		}
-		if r.asides, err = m.store.Asides(ctx, owner); err != nil {
-			return m.fault(owner, err)
-		}
-		// The asides mean something only beside the document of the same moment.
-		again, err := m.store.Load(ctx, owner)
-		if err == nil && again != r.stored {
-			err = ErrConflict
-		}
-		return m.fault(owner, err)
-	})
-	if err != nil {
-		return nil, err
-	}
-	current := r.doc.signing.certificate
-	published := func(prefix string) (found *x509.Certificate, aside string) {
-		for _, name := range named(r.asides, prefix) {
-			c := m.signingCertificate(r.asides[name])
-			if c != nil && !sameKey(c.PublicKey, current.PublicKey) && r.doc.outline.idp.find(useSigning, c) != nil {
-				found, aside = c, name
-			}
-		}
-		return found, aside
-	}
-	if r.pending, r.pendingName = published(pendingNames(current)); r.pending == nil {
-		r.previous, r.previousName = published(backupPrefix)
-	}
-	return r, nil
-}
-
-// pendingNames ties a pending key to the one that it is to follow, so that a
-// leftover is never taken for the successor of a later key.
-func pendingNames(current *x509.Certificate) string {
-	return pendingPrefix + Fingerprint(current)[:12] + "-"
-}
-
-// signingCertificate returns an aside's, or nil if it has no readable one.
-func (m *Manager) signingCertificate(aside Artifacts) *x509.Certificate {
-	text, _ := openJasypt(aside.SigningCertificate, m.keeping.password)
-	certificate, _, _ := parseCertificate(text)
-	return certificate
-}
-
-func (r *rollover) report() *Rotation {
-	rotation := &Rotation{Next: Prepare, Current: Fingerprint(r.doc.signing.certificate)}
-	if r.pending != nil {
-		rotation.Next, rotation.Pending = Switch, Fingerprint(r.pending)
-	}
-	if r.previous != nil {
-		rotation.Next, rotation.Previous, rotation.Backup = Retire, Fingerprint(r.previous), r.previousName
-	}
-	return rotation
 }
 
 // retryConflicts needs no pause: each conflict means that another writer has finished.
