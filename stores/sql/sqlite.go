@@ -128,3 +128,11 @@ func (f *sqliteFile) connect(ctx context.Context, writing bool) (*sql.Conn, erro
 func (f *sqliteFile) Close() error {
 	return errors.Join(f.reader.Close(), f.writer.Close(), f.empty.Close())
 }
+
+// File returns the path of an SQLite store's database, and "" for any other store.
+func (s *Store) File() string {
+	if f, ok := s.database.(*sqliteFile); ok {
+		return f.path
+	}
+	return ""
+}

@@ -102,3 +102,14 @@ func run(t *testing.T, env []string, tool string, args ...string) string {
 	}
 	return string(output)
 }
+
+// ownScript answers own:// with the XML that an expression gives.
+func ownScript(expression string) string {
+	return `
+def supports(registeredService):
+    return registeredService.metadataLocation == "own://"
+
+def run(registeredService, config, properties, criteria, logger):
+    return config.resolver(` + expression + `)
+`
+}

@@ -22,19 +22,12 @@ var wikiPath = "/entities/" + url.PathEscape(wiki)
 
 func TestReloadLeavesNoGap(t *testing.T) {
 	t.Parallel()
-	const script = `
-def supports(registeredService):
-    return registeredService.metadataLocation == "own://"
-
-def run(registeredService, config, properties, criteria, logger):
-    return config.resolver(properties["xml"])
-`
 	site := newSite(t, "")
 	settings := func(acs string) string {
 		return ownIdP + "properties: {xml: '" + strings.ReplaceAll(samltest.SP(wiki, acs), "\n", " ") + "'}\n"
 	}
 	configure(site, settings("https://example.org/first"))
-	site.Write("scripts/own.star", script)
+	site.Write("scripts/own.star", ownScript(`properties["xml"]`))
 	site.Service(1, wiki, "own://")
 	server := site.Serve().Ready()
 	sitetest.Expect(t, server.Entity(wiki), 200, "/first", `cacheDuration="PT1H"`)
@@ -66,9 +59,8 @@ def run(registeredService, config, properties, criteria, logger):
 func TestABrokenConfigChangesNothing(t *testing.T) {
 	t.Parallel()
 	const good = ownIdP + "mdq: {cacheDuration: 2h}\n"
-	const script = "def supports(registeredService):\n    return False\n\ndef run(registeredService, config, properties, criteria, logger):\n    return None\n"
 	site := newSite(t, good)
-	site.Write("scripts/own.star", script)
+	site.Write("scripts/own.star", ownScript("None"))
 	server := site.Serve().Ready()
 	stop := keepAsking(t, server, wikiPath, "/idp/metadata")
 	refused := func(cause string) {
