@@ -44,6 +44,20 @@ groups:
         annotations:
           summary: samlark has problems. Its console and /admin/status give each with its fix.
 
+      - alert: SamlarkSigningProblem
+        expr: samlark_signing_problems > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: The HSM does not sign, or the MDQ key's files cannot be used.
+
+      - alert: SamlarkConfigNotInForce
+        expr: samlark_config_problems > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The latest reload was refused, or waits for a restart.
+
       - alert: SamlarkOwnCertificateExpiring
         expr: samlark_certificate_expiry_seconds < 30 * 86400
         labels: {severity: warning}

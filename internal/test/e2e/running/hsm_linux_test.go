@@ -1,6 +1,7 @@
 package running
 
 import (
+	"crypto/sha1"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -72,6 +73,7 @@ func TestHSM(t *testing.T) {
 	run(t, []string{"CGO_ENABLED=0"}, "go", "build", "-C", testkit.Root(), "-o", companions, "./cmd/samlark-pkcs11")
 	for name, test := range map[string]func(*testing.T, hsmSite){
 		"a lost session": testLostSession, "a wrong PIN": testWrongPIN, "a new key": testNewKeyInHSM, "slips": testHSMSlips,
+		"publishing": testPublishingWithHSM,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -174,6 +176,29 @@ func testNewKeyInHSM(t *testing.T, site hsmSite) {
 	stop()
 	verify(t, server.Entity(partner(1)).Body, second)
 	testkit.Eventually(t, "one session is left", func() bool { return len(companionsOf(server)) == 1 })
+}
+
+func testPublishingWithHSM(t *testing.T, site hsmSite) {
+	publishes := func(signer *samltest.Signer) string {
+		t.Helper()
+		site.Expect(0, "publish", "public", "--entities")
+		verify(t, testkit.Read(t, site.Path(fmt.Sprintf("public/entities/{sha1}%x", sha1.Sum([]byte(wiki))))), signer)
+		aggregate := testkit.Read(t, site.Path("public/metadata.xml"))
+		verify(t, aggregate, signer)
+		return aggregate
+	}
+	publishes(site.Signer)
+	second := site.addKey("second", "02")
+	configure(site.Site, hsmConfig("object=second", "second.crt"))
+	edition := publishes(second)
+
+	site.Write("feed.xml", sp(wiki))
+	site.Write("pin", wrongPIN)
+	testkit.Contains(t, site.Expect(1, "publish", "public", "--entities").Stderr, "CKR_PIN_INCORRECT")
+	testkit.Contains(t, site.Expect(1, "publish", "public", "--entities").Stderr, "has refused this PIN before")
+	if testkit.Read(t, site.Path("public/metadata.xml")) != edition {
+		t.Error("a run that failed changed the edition")
+	}
 }
 
 func testHSMSlips(t *testing.T, site hsmSite) {

@@ -170,6 +170,24 @@ func TestAWriteDuringAReloadIsNotMissed(t *testing.T) {
 	sitetest.Expect(t, server.Entity(wiki), 200, "/second")
 }
 
+func TestAReloadTakesUpNotices(t *testing.T) {
+	t.Parallel()
+	var notices atomic.Pointer[string]
+	hook := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		notices.Store(new(string(body)))
+	}))
+	defer hook.Close()
+	site := newSite(t, "")
+	server := site.Serve().Ready()
+	configure(site, "notify: [{url: '"+hook.URL+"', events: [problem]}]")
+	testkit.Contains(t, hangUp(t, server), "reloaded the config")
+	configure(site, "notify: mistaken")
+	hangUp(t, server)
+	testkit.Eventually(t, "the refusal is told", func() bool { return notices.Load() != nil })
+	testkit.Contains(t, *notices.Load(), "the config was not reloaded")
+}
+
 func TestTheMDQKeyChangesWithoutARestart(t *testing.T) {
 	t.Parallel()
 	const pair = "mdq: {signingKey: mdq.key, signingCertificate: mdq.crt"
