@@ -1,6 +1,8 @@
 package config
 
 import (
+	"strings"
+
 	"github.com/samlark/samlark/internal/base/redact"
 	"github.com/samlark/samlark/internal/hsm"
 )
@@ -13,6 +15,10 @@ func (l *loader) readHSM(written, text string) string {
 	if err != nil {
 		l.report(signingKeyKey, "not a usable PKCS#11 URI: "+err.Error(), "write pkcs11:token=LABEL;object=LABEL?module-path=LIBRARY&pin-source=FILE")
 		return "pkcs11:"
+	}
+	// A bare name is for the system to look up.
+	if strings.Contains(uri.Module, "/") {
+		l.resolve(signingKeyKey, &uri.Module)
 	}
 	l.resolve(signingKeyKey, &uri.PINFile)
 	l.MDQ.HSM = uri

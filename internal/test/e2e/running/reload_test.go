@@ -1,6 +1,7 @@
 package running
 
 import (
+	"fmt"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -168,6 +169,32 @@ func TestAWriteDuringAReloadIsNotMissed(t *testing.T) {
 	close(release)
 	testkit.Eventually(t, "the reload ends", func() bool { return strings.Contains(server.Log(), "reloaded the config") })
 	sitetest.Expect(t, server.Entity(wiki), 200, "/second")
+}
+
+func TestReloadsLeaveNothingBehind(t *testing.T) {
+	t.Parallel()
+	site := newSite(t, ownIdP)
+	site.Write("scripts/own.star", ownScript(fmt.Sprintf("%q", sp(wiki))))
+	site.Service(1, wiki, "own://")
+	site.Service(2, partner(1), "jdbc://")
+	server := site.Serve().Ready()
+	counts := func() (goroutines, files float64) {
+		return server.Metric("go_goroutines"), server.Metric("process_open_fds")
+	}
+	sitetest.Expect(t, server.Entity(wiki), 200)
+	goroutines, files := counts()
+	const reloads = 6
+	for range reloads {
+		configure(site, ownIdP+"services: mistyped")
+		testkit.Contains(t, hangUp(t, server), "keeping the previous config")
+		configure(site, ownIdP)
+		testkit.Contains(t, hangUp(t, server), "reloaded the config")
+		sitetest.Expect(t, server.Entity(wiki), 200)
+	}
+	testkit.Eventually(t, "less than one goroutine and one file is left for each reload", func() bool {
+		goroutinesNow, filesNow := counts()
+		return goroutinesNow < goroutines+reloads && filesNow < files+reloads
+	})
 }
 
 func TestAReloadTakesUpNotices(t *testing.T) {
