@@ -42,7 +42,7 @@ func mdqOperations() (all []openapi.Operation) {
 
 func certificateOperations() []openapi.Operation {
 	return []openapi.Operation{{
-		Route: "GET /mdq.crt", ID: "getMdqCertificate", Summary: "Gives the certificate that signs MDQ answers", Replies: okText("PEM.", pemType),
+		Route: "GET /mdq.crt", ID: "getMdqCertificate", Summary: "Gives the certificate that signs MDQ answers", Replies: okText("PEM. The next certificate follows it, if one is announced.", pemType),
 	}}
 }
 

@@ -15,13 +15,17 @@ func (a *App) HistoryFile() string { return filepath.Join(a.Config.Data, "histor
 
 func (a *App) openHistoryDB() *history.DB {
 	name := a.Config.History.Store
+	// Opening touches no file.
+	own, ownErr := sql.Open(stores.Config{Name: "history", URL: "sqlite:" + filepath.Base(a.HistoryFile()), BaseDir: a.Config.Data})
+	if ownErr == nil {
+		a.OnClose(own.Close)
+	}
 	return history.NewDB(sync.OnceValues(func() (history.Database, error) {
 		if name == "" {
 			if err := os.MkdirAll(a.Config.Data, 0o700); err != nil {
 				return nil, err
 			}
-			// It keeps no connection between transactions, and so needs no closing.
-			return sql.Open(stores.Config{Name: "history", URL: "sqlite:" + filepath.Base(a.HistoryFile()), BaseDir: a.Config.Data})
+			return own, ownErr
 		}
 		store, err := a.Stores.Store(name)
 		if err != nil {
