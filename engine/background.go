@@ -86,7 +86,9 @@ func (e *Engine) keepFresh() {
 				if pace(started); !byEntity {
 					break
 				}
-				wanted[s.Source] = true
+				if wanted[s.Source] = true; m.Pinned == "" && e.pool.Mode() == cache.Server {
+					s.probeIfDue()
+				}
 			}
 		}
 		for started := range e.pool.RefreshEntities(func(s *cache.Source) bool { return wanted[s] }) {

@@ -34,6 +34,7 @@ type catalog struct {
 	*registry.Registry
 	members   []*member
 	byService map[*registry.Service]*member
+	byID      map[int64]*member
 	// patterns are the members that are pinned to no entity.
 	patterns []*member
 }
@@ -64,10 +65,7 @@ func (c *catalog) memberOf(service *registry.Service) *member {
 	if m, ok := c.byService[service]; ok {
 		return m
 	}
-	if i := slices.IndexFunc(c.members, func(m *member) bool { return m.ID == service.ID }); i >= 0 {
-		return c.members[i]
-	}
-	return nil
+	return c.byID[service.ID]
 }
 
 // reloadServices keeps the member of each unchanged service.
@@ -77,7 +75,7 @@ func (e *Engine) reloadServices() {
 	if first {
 		old = &catalog{}
 	}
-	next := &catalog{Registry: registry.Load(e.opts.ServicesDir, e.opts.Registry, old.Registry), byService: map[*registry.Service]*member{}}
+	next := &catalog{Registry: registry.Load(e.opts.ServicesDir, e.opts.Registry, old.Registry), byService: map[*registry.Service]*member{}, byID: map[int64]*member{}}
 	added := 0
 	for _, service := range next.Services() {
 		m := old.byService[service]
@@ -86,11 +84,15 @@ func (e *Engine) reloadServices() {
 			added++
 		}
 		next.members, next.byService[service] = append(next.members, m), m
+		if next.byID[service.ID] == nil {
+			next.byID[service.ID] = m
+		}
 		if service.Pinned == "" {
 			next.patterns = append(next.patterns, m)
 		}
 	}
 	e.sharing.update(old.members, next.members, func() { e.catalog.Store(next) })
+	e.ledger.changed()
 
 	for _, problem := range next.Problems() {
 		if first || !slices.Contains(old.Problems(), problem) {

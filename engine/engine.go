@@ -54,6 +54,9 @@ type Options struct {
 	// Validate finds the Faults of each document that is parsed. One that is found in DataDir has none.
 	Validate bool
 
+	// Steward, if set, may have earlier versions served.
+	Steward Steward
+
 	// Fetch gets a metadataSignatureLocation that is a URL.
 	Fetch func(call *script.Call, url string) (*script.Body, error)
 	// Sweep is called whenever the engine tidies its own files.
@@ -82,6 +85,8 @@ type Engine struct {
 	catalog atomic.Pointer[catalog]
 	hashes  bounded.Cache[[20]byte, string]
 	lookups lookupCounts
+	// reviewers are the scripts that review every service's changes.
+	reviewers atomic.Pointer[Reviewers]
 	// writtenAt has, by a store's name, when it was last written.
 	writtenAt sync.Map
 
@@ -134,6 +139,7 @@ func New(opts Options) (*Engine, error) {
 		Fetch: opts.Fetch, ScriptRead: e.watchScripts, Now: e.now,
 	})
 	e.forms = ledger.NewForms(e.runner, e.folder)
+	e.findReviewers()
 	e.reloadServices()
 	return e, nil
 }

@@ -33,6 +33,8 @@ type Entity struct {
 	LoadedAt time.Time
 	// Stale is why a last good copy is standing in for its source, or nil.
 	Stale error
+	// Instead is why an earlier version is served in place of what the sources give, or "".
+	Instead string
 }
 
 // A Located entity is one whose XML may not have been read. It is enough for a
@@ -44,11 +46,23 @@ type Located struct {
 	member *member
 	claim  load.Claim
 	form   *ledger.Form
+	// earlier is nil unless the steward has an earlier version served.
+	earlier *substitution
+	alone   bool
 }
 
 // Read returns the entity with its XML. Its Digest may be a newer one, if a
 // transform had to run again and gave another result.
 func (l Located) Read() (Entity, error) { return l.read(false) }
+
+// ReadAsIs is [Located.Read], but fails where that would look the entity up again.
+func (l Located) ReadAsIs() (Entity, error) {
+	entity, err := l.readOnce(false)
+	if errors.Is(err, metadata.ErrDamaged) {
+		l.member.mend(l.claim, err)
+	}
+	return entity, err
+}
 
 // read keeps the XML in memory if the same caller is likely to come back for it.
 func (l Located) read(keepHot bool) (Entity, error) {

@@ -21,9 +21,16 @@ func notFound(entityID, why string) error {
 	return fmt.Errorf("entity %q %w: %s", entityID, ErrNotFound, why)
 }
 
-func inService(service *registry.Service, err error) error {
-	return fmt.Errorf("service %s: %w", Label(service), err)
+// A serviceError is one service's failure.
+type serviceError struct {
+	service *registry.Service
+	cause   error
 }
+
+func (e serviceError) Error() string { return fmt.Sprintf("service %s: %v", Label(e.service), e.cause) }
+func (e serviceError) Unwrap() error { return e.cause }
+
+func inService(service *registry.Service, err error) error { return serviceError{service, err} }
 
 // Label names a service for people.
 func Label(service *registry.Service) string {

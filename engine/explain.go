@@ -10,7 +10,7 @@ import (
 )
 
 // A Step is one thing that a lookup did or decided. Its Kind is service, cache,
-// script, fetch, log, check, filter or transform, and its Text is for people.
+// script, fetch, log, check, filter, transform or history, and its Text is for people.
 type Step = load.Step
 
 // An Explanation collects the steps of the lookups made with its context.

@@ -15,11 +15,13 @@ type Held struct {
 	DocumentID string
 	// Roles are those that the service keeps and that have not expired.
 	Roles metadata.Roles
+	// Expired marks one that is past its validUntil and not served. It is yielded only while a steward says that it is in use.
+	Expired bool
 }
 
 func (l *Located) held() Held {
 	entry, doc := l.claim.Entry(), l.claim.Resolver.Doc
-	return Held{Listed{l.Service, entry}, doc.Document, doc.ID, entry.Roles(l.member.engine.now()) & l.member.KeptRoles}
+	return Held{Listed: Listed{l.Service, entry}, Document: doc.Document, DocumentID: doc.ID, Roles: entry.Roles(l.member.engine.now()) & l.member.KeptRoles}
 }
 
 // Held yields each entity at hand once, with the service that answers for it.
@@ -31,7 +33,7 @@ func (e *Engine) Held(only *registry.Service) iter.Seq[Held] {
 		if err != nil {
 			return
 		}
-		s := w.snapshot(e.knownForm)
+		s := w.known()
 		seen := map[string]bool{}
 		offer := func(l *Located) bool {
 			seen[l.ID] = true
@@ -56,6 +58,11 @@ func (e *Engine) Held(only *registry.Service) iter.Seq[Held] {
 				if !ask(entityID) {
 					return
 				}
+			}
+		}
+		for _, u := range e.missed() {
+			if u.expired != nil && !seen[u.entityID] && (only == nil || u.member == w.only) && !yield(*u.expired) {
+				return
 			}
 		}
 		for _, entries := range e.pool.Entities() {

@@ -31,7 +31,7 @@ func (l *Listing) Omissions() (omissions []Omission) {
 			continue
 		}
 		asked := &dropWatcher{snapshot: *s}
-		asked.formOf = s.engine.knownForm
+		asked.formOf, asked.runsNoScript = s.engine.knownForm, true
 		if f := s.entity(entityID, asked); f.err != nil && !errors.Is(f.err, ErrNotFound) {
 			omissions = append(omissions, Omission{EntityID: entityID, Err: cmp.Or(errors.Unwrap(f.err), f.err)})
 		} else {
@@ -82,7 +82,7 @@ func (t *table) missing(failed []error) []error {
 	for _, m := range s.patterns() {
 		// What fails for most entities is the script's fault, and not theirs.
 		if count := t.tallies[m]; count.spoilt.Load() > max(count.served.Load(), 1) {
-			failed = append(failed, m.failed(fmt.Errorf("%d entities failed, such as %w", count.spoilt.Load(), *count.firstFailure.Load())))
+			failed = append(failed, m.failed(fmt.Errorf("%d entities failed, such as %w", count.spoilt.Load(), *count.spoilt.first.Load())))
 		}
 	}
 	return failed

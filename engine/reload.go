@@ -81,11 +81,13 @@ func (e *Engine) scriptsLoadedLate(changed []string) {
 // scriptsChanged has the sources loaded again that ran a changed script, or that one now takes.
 func (e *Engine) scriptsChanged(changed []string) {
 	e.watchScripts(e.scriptsReadAt)
+	e.findReviewers()
 	if len(changed) == 0 {
 		return
 	}
 	// A last good copy from disk runs its transforms as they are now.
 	e.forms.Changes.Add(1)
+	e.ledger.changed()
 	var others []*source
 	for _, s := range e.sharing.all() {
 		c := s.Condition(load.Query{})

@@ -20,8 +20,8 @@ type snapshot struct {
 	walk
 	// holdings has one for each member, in order.
 	holdings []holding
-	// entityChanges and formChanges stand for what the holdings do not show.
-	entityChanges, formChanges uint64
+	// These stand for what the holdings do not show.
+	entityChanges, formChanges, decisions uint64
 
 	byMember map[*member]*holding
 	formOf   formFinder
@@ -73,7 +73,7 @@ func (w walk) snapshot(formOf formFinder) *snapshot {
 	members := w.members()
 	s := &snapshot{
 		walk: w, formOf: formOf, holdings: make([]holding, len(members)), byMember: make(map[*member]*holding, len(members)),
-		entityChanges: w.engine.pool.EntityChanges.Load(), formChanges: w.engine.forms.Changes.Load(),
+		entityChanges: w.engine.pool.EntityChanges.Load(), formChanges: w.engine.forms.Changes.Load(), decisions: w.engine.decisions(),
 	}
 	for i, m := range members {
 		s.holdings[i], _ = m.holding()
@@ -82,10 +82,17 @@ func (w walk) snapshot(formOf formFinder) *snapshot {
 	return s
 }
 
+// known is the snapshot that does no work.
+func (w walk) known() *snapshot {
+	w.runsNoScript = true
+	return w.snapshot(w.engine.knownForm)
+}
+
 // current reports whether a new snapshot would be the same.
 func (s *snapshot) current() bool {
 	e := s.engine
-	if s.catalog != e.catalog.Load() || s.entityChanges != e.pool.EntityChanges.Load() || s.formChanges != e.forms.Changes.Load() {
+	if s.catalog != e.catalog.Load() || s.entityChanges != e.pool.EntityChanges.Load() || s.formChanges != e.forms.Changes.Load() ||
+		s.decisions != e.decisions() {
 		return false
 	}
 	for i, m := range s.members() {
@@ -170,6 +177,13 @@ func (s *snapshot) candidates() iter.Seq[string] {
 					continue
 				}
 				if seen[entityID] = true; !yield(entityID) {
+					return
+				}
+			}
+		}
+		if steward := s.engine.opts.Steward; steward != nil {
+			for _, entityID := range steward.KeptIDs() {
+				if !seen[entityID] && !yield(entityID) {
 					return
 				}
 			}

@@ -24,6 +24,9 @@ type source struct {
 	copies *disk.Copies
 	terms  atomic.Pointer[terms]
 	uses   dependencies
+	probe  probe
+	// failures are those of the operator's scripts in the latest load.
+	failures atomic.Pointer[[]load.Failure]
 
 	// logged is what the log has been told.
 	logged struct {
@@ -154,9 +157,13 @@ func (s *source) Landed(report cache.Report) {
 		for _, m := range s.members() {
 			m.transformFailure.Store(nil)
 		}
-		e.ledger.changed()
 	}
+	e.ledger.changed()
+	s.failures.Store(&report.Used.Failures)
 	if !errors.Is(report.Err, load.ErrNeedsEntity) {
+		if report.Problem == nil {
+			s.probe.note(nil)
+		}
 		s.logLoad(report)
 	}
 	if report.Saved && report.Problem == nil && !report.ByEntity {

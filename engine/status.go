@@ -112,7 +112,7 @@ func (m *member) describe(status *ServiceStatus, s *source, entities []*cache.En
 	case c.Entry != nil:
 		failure, serving = m.describeEntries(status, []*cache.Entry{c.Entry}, c.Failure)
 	default:
-		failure, serving = m.describeEntries(status, entities, c.Failure)
+		failure, serving = m.describeEntries(status, entities, cmp.Or(c.Failure, s.probe.problem()))
 	}
 	if failure == nil && c.Silent && (!serving || c.ByEntity) {
 		failure = cache.ErrSilent

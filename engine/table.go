@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
-	"fmt"
 	"runtime"
 	"slices"
 	"strconv"
@@ -39,28 +38,10 @@ type table struct {
 	until    time.Time
 	// tallies has one for each service that is pinned to no entity.
 	tallies map[*member]*tally
-}
-
-// A tally counts what became of the entities that one service's filters let pass.
-type tally struct {
-	served, dropped, spoilt atomic.Int64
-	firstFailure            atomic.Pointer[error]
-}
-
-// ask is the snapshot's, and keeps the tallies.
-func (t *table) ask(asked turn) finding {
-	f := t.snapshot.ask(asked)
-	switch count := t.tallies[asked.member]; {
-	case count == nil:
-	case f.found:
-		count.served.Add(1)
-	case f.spoilt:
-		count.spoilt.Add(1)
-		count.firstFailure.CompareAndSwap(nil, new(fmt.Errorf("%s: %w", asked.entityID, f.err)))
-	case f.dropped:
-		count.dropped.Add(1)
-	}
-	return f
+	// unserved are the entities that a source names, and that fail by themselves.
+	unserved []unserved
+	// strays has, by a service that reads them, the stored documents that no service matches.
+	strays map[*member][]string
 }
 
 func (t *table) current() bool {
@@ -134,6 +115,7 @@ func newTable(s *snapshot) *table {
 	entityIDs := slices.Collect(s.candidates())
 	rows, failures := make([]Located, len(entityIDs)), make([]error, len(entityIDs))
 	var next atomic.Int64
+	var noting sync.Mutex
 	var workers sync.WaitGroup
 	for range min(runtime.GOMAXPROCS(0), len(entityIDs)) {
 		workers.Go(func() {
@@ -145,6 +127,10 @@ func newTable(s *snapshot) *table {
 					rows[i], rows[i].xml = f.Located, nil
 				} else if f.spoilt {
 					failures[i] = f.err
+				} else if u, ok := s.unserved(entityIDs[i], f.err); ok {
+					noting.Lock()
+					t.unserved = append(t.unserved, u)
+					noting.Unlock()
 				}
 			}
 		})
@@ -160,7 +146,9 @@ func newTable(s *snapshot) *table {
 	}
 	failed := slices.Clip(s.failures())
 	t.Failures, t.Missing, t.from = append(failed, failures...), t.missing(failed), s
-	t.seal()
+	if t.seal(); s.only == nil {
+		t.strays = s.strays()
+	}
 	return t
 }
 
@@ -178,6 +166,9 @@ func (t *table) seal() {
 		t.until = load.Earliest(load.Earliest(t.until, row.form.Until), r.ValidUntil())
 		if row.Vouched {
 			t.until = load.Earliest(t.until, row.member.exception.Until)
+		}
+		if row.earlier != nil {
+			t.until = load.Earliest(t.until, row.earlier.Until)
 		}
 		if r.IsCopy() {
 			t.until = load.Earliest(t.until, r.LoadedAt.Add(maxStale))
@@ -198,8 +189,10 @@ func (e *Engine) keepLedger() {
 			return
 		}
 		began := time.Now()
-		if w, _ := e.newWalk(nil, nil); e.Ready() {
-			_, _ = w.table(e.ctx)
+		if e.Ready() {
+			if census, err := e.Census(e.ctx); err == nil && e.opts.Steward != nil {
+				e.opts.Steward.TookCensus(census)
+			}
 		} else {
 			e.ledger.changed()
 		}

@@ -126,7 +126,7 @@ func (e *Engine) Try(ctx context.Context, trial Trial) (Outcome, error) {
 		return Outcome{}, ran.Err
 	}
 	res, q := ran.Result, request.Query
-	res.Follow(nil, nil, e.now(), func(string, string) {})
+	res.Follow(nil, nil, load.Scale{}, e.now(), func(string, string) {})
 	outcome := Outcome{ByEntity: ran.ByEntity, Refusals: map[string]string{}, Warnings: slices.Concat(ran.PassedOver, res.Summary().Warnings)}
 
 	m := e.newMember(trial.Service)

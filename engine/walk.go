@@ -17,6 +17,8 @@ type walk struct {
 	// only, if set, is the one service that is asked.
 	only    *member
 	explain *Explanation
+	// runsNoScript is set for a walk that only reports what is known.
+	runsNoScript bool
 }
 
 // A turn is one service's place in a walk.
@@ -97,7 +99,7 @@ func (w walk) entity(entityID string, a asker) finding {
 			return s.failure()
 		}
 	}
-	return f
+	return w.oversee(f)
 }
 
 // A search is one pass of a walk.
@@ -172,7 +174,7 @@ func (s *search) take(t turn, inOrder bool) (result finding, over bool) {
 	if refusal != nil && t.pinned {
 		return s.refuse(t, refusal), true
 	}
-	switch f := s.asker.ask(t); {
+	switch f := s.recall(t, s.asker.ask(t)); {
 	case f.refusal != "":
 		result = s.refuse(t, errors.New("a transform refused it: "+f.refusal))
 		result.refusal = f.refusal

@@ -38,6 +38,19 @@ def run(registeredService, config, properties, criteria, logger):
         fail("; ".join(failures))
     return None
 
+def probeSource(registeredService, logger):
+    """Names no entity, so any answer will do that is neither a refusal nor the server's own failure."""
+    failures = []
+    for template in split(registeredService.metadataLocation):
+        fetched = attempt(http.head, template.replace("{0}", ""), headers = HEADERS)
+        if fetched.error:
+            failures.append(fetched.error)
+        elif fetched.value.status in (401, 403, 407) or (fetched.value.status >= 500 and fetched.value.status != 501):
+            failures.append(refusal(fetched.value))
+        else:
+            return
+    fail("; ".join(failures))
+
 def is_empty_group(body):
     """Knows pyFF's way of saying that it has no such entity."""
     text = attempt(body.text).value if body.size < 65536 else None

@@ -45,6 +45,7 @@ var grants = map[Role][]string{
 		"GET /metrics", "GET /console", "GET /console/*",
 		"GET /admin/openapi.json", "GET /admin/status", "GET /admin/services", "GET /admin/scripts",
 		"GET /admin/search/services", "GET /admin/search/entities", "GET /admin/expiries",
+		"GET /admin/history", "GET /admin/history/xml", "GET /admin/changes", "GET /admin/usage",
 		"GET /admin/stores/:store/documents", "GET /admin/stores/:store/documents/:name",
 	},
 }

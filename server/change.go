@@ -8,6 +8,8 @@ import (
 	"net/http"
 
 	"github.com/labstack/echo/v4"
+
+	"github.com/samlark/samlark/internal/domain"
 )
 
 const maxChangeBody = 64 << 10
@@ -23,6 +25,13 @@ func (s *Server) postChange(c echo.Context) error {
 }
 
 func (s *Server) announce(c echo.Context, change Change) error {
+	// Commands send this before they read the history, and it changes nothing.
+	if change == (Change{History: true}) {
+		return s.announced(c, s.opts.Announce(c.Request().Context(), change), http.StatusNoContent, nil)
+	}
+	if change.History {
+		return badRequest("history goes with no other field")
+	}
 	described, _ := json.Marshal(change)
 	err := s.audit(c, "invalidate", s.opts.Announce(unbroken(c), change), "change", string(described))
 	return s.announced(c, err, http.StatusNoContent, nil)
@@ -49,4 +58,9 @@ func (s *Server) announced(c echo.Context, err error, status int, body any) erro
 }
 
 // unbroken is the context of a change, which a client that hangs up must not leave half made.
-func unbroken(c echo.Context) context.Context { return context.WithoutCancel(c.Request().Context()) }
+func unbroken(c echo.Context) context.Context {
+	return domain.WithActor(context.WithoutCancel(c.Request().Context()), actor(c))
+}
+
+// actor names who makes a change, for the history.
+func actor(c echo.Context) string { return caller(c).Name + " (token)" }

@@ -79,6 +79,7 @@ func (s *Server) sendListing(c echo.Context, only *registry.Service) error {
 		return s.refuseMDQ(c, err)
 	}
 	defer all.Release()
+	s.noteListing(only)
 	all.Send(c.Response(), c.Request())
 	return nil
 }

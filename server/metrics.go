@@ -58,6 +58,14 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	gauge("ready", "Whether the first loads have ended.", asNumber(c.ready()), nil)
 	gauge("definition_problems", "Problems in the service definitions.", float64(len(c.engine.Registry().Problems())), nil)
 	gauge("service_problems", "Problems of services that have loaded, such as a pinned entity that is not served.", float64(len(c.engine.Problems())), nil)
+	report := c.report(context.Background())
+	gauge("healthy", "Whether the status has no problem.", asNumber(report.Healthy), nil)
+	gauge("problems", "Problems in the status, of any kind.", float64(len(report.Problems)), nil)
+	if history := c.opts.History; history != nil {
+		gauge("held_changes", "Changes that wait to be accepted.", float64(len(history.InForce().Held)), nil)
+		gauge("rollbacks", "Rollbacks in force.", float64(len(report.Rollbacks)), nil)
+		gauge("history_up", "Whether the history can be read and written.", asNumber(history.Failure() == nil), nil)
+	}
 	broken := 0.0
 	for _, script := range c.engine.Scripts().Status() {
 		broken += asNumber(script.Error != "")

@@ -12,10 +12,10 @@ import (
 // A TargetStatus says how far notices to one target have come.
 type TargetStatus = domain.TargetStatus
 
-// Troubles returns the status's problems, other than sources that fail.
+// Troubles returns the status's problems, other than sources that fail and changes that are held.
 func (s *Server) Troubles(ctx context.Context) (troubles []domain.Trouble) {
 	for _, p := range s.report(ctx).Problems {
-		if !p.failingSource {
+		if !p.toldOtherwise {
 			troubles = append(troubles, domain.Trouble{Service: p.Service, Problem: p.Problem})
 		}
 	}

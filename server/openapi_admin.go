@@ -5,7 +5,6 @@ import (
 	"net/http"
 
 	"github.com/samlark/samlark/engine"
-	"github.com/samlark/samlark/engine/script"
 	"github.com/samlark/samlark/internal/manage"
 	"github.com/samlark/samlark/server/internal/openapi"
 	"github.com/samlark/samlark/server/internal/survey"
@@ -28,7 +27,7 @@ func pageParameters(more ...openapi.Parameter) []openapi.Parameter {
 func adminOperations() []openapi.Operation {
 	words, days := textParameter("q", "Words that must each occur."), numberParameter("days", "How far to look ahead.", 1, maxDays)
 	days.Schema["default"] = defaultDays
-	scripts := okJSON("Your scripts, and then the built-ins.", []script.Status{})
+	scripts := okJSON("Your scripts, and then the built-ins.", []scriptStatus{})
 	return []openapi.Operation{{
 		Route: "GET /admin/status", ID: "getStatus", Summary: "Gives the server's health, and every problem with its fix", Replies: okJSON("The status.", status{}),
 	}, {

@@ -88,6 +88,9 @@ func (s *Server) restAnswer(c echo.Context, asked string) (*mdq.Answer, error) {
 		if pattern.Pinned != "" {
 			return s.answers.One(ctx, pattern.Pinned, nil, mdq.Plain)
 		}
+		if registered {
+			s.noteListing(pattern)
+		}
 		return s.answers.All(ctx, mdq.Scope{Matching: pattern}, mdq.Plain)
 	}
 	first, second := literally, matching

@@ -17,6 +17,7 @@ import (
 	"github.com/samlark/samlark/engine"
 	"github.com/samlark/samlark/engine/idp"
 	"github.com/samlark/samlark/engine/registry"
+	"github.com/samlark/samlark/internal/base/problem"
 	"github.com/samlark/samlark/server/internal/console"
 	"github.com/samlark/samlark/server/internal/mdq"
 	"github.com/samlark/samlark/server/internal/survey"
@@ -48,6 +49,10 @@ type Options struct {
 	InUse func(context.Context) (map[string]bool, error)
 	// Problems, if set, adds to the status those of the program around the routes.
 	Problems func() []Problem
+	// History, if set, adds its routes, and must be the engine's steward.
+	History *History
+	// UnreadStores, if set, reports the stores that have documents, and that no service reads.
+	UnreadStores func(context.Context) []problem.Problem
 	// Documents are the stores' SP documents.
 	Documents Documents
 	MDQ       MDQOptions
@@ -114,6 +119,7 @@ func New(opts Options) *Server {
 	s.routeManagers(s.admin, guard)
 	s.routeAdmin(s.admin.Group("/admin", guard))
 	s.routeSurvey(s.admin.Group("/admin", guard))
+	s.routeHistory(s.admin.Group("/admin", guard))
 	s.routeOpenAPI(s.admin.Group("/admin", guard))
 	s.admin.RouteNotFound("/admin/*", wrongMethod, guard)
 	console.Route(s.admin, guard)

@@ -35,6 +35,14 @@ func (c *Client) API() script.API {
 					return c.newRequest(call, http.MethodGet, args)
 				}),
 			}, {
+				Name:    "head",
+				Doc:     "Asks for a URL's status and headers alone. It is sent each time and never shared.",
+				Params:  slices.Concat([]script.Param{url}, options),
+				Returns: replyType.Name, Waits: true,
+				Run: c.run(func(call *script.Call, args script.Args) (*request, error) {
+					return c.newRequest(call, http.MethodHead, args)
+				}),
+			}, {
 				Name: "post",
 				Doc:  "Posts to a URL, with at most one of body, json and form. It is sent each time and never shared.",
 				Params: slices.Concat([]script.Param{

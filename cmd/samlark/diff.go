@@ -129,9 +129,7 @@ func printChangedEntity(out io.Writer, mark string, entity diff.Entity, all bool
 	}
 	fmt.Fprintln(out, " ", mark, line)
 	shown := firstFew(entity.Changes, all)
-	for _, change := range shown {
-		fmt.Fprintln(out, "     ", cmp.Or(changeMarks[change.Action], "~"), clipped(strings.TrimPrefix(change.Role+": "+change.What, ": ")))
-	}
+	printChanges(out, shown)
 	if more := len(entity.Changes) - len(shown); more > 0 {
 		fmt.Fprintf(out, "      ... and %d more: add --all\n", more)
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/samlark/samlark/internal/app"
 	"github.com/samlark/samlark/internal/manage"
 	"github.com/samlark/samlark/server"
+	"github.com/samlark/samlark/stores"
 )
 
 func init() { register(metadataCommand) }
@@ -238,7 +239,11 @@ func metadataGetCommand() *cobra.Command {
 		Args:    cobra.ExactArgs(1),
 	}
 	asJSON := cmd.Flags().Bool("json", false, "print it as JSON, with its certificate")
+	earlier := cmd.Flags().Int("earlier", 0, "print it as it was `N` writes through samlark ago")
 	return onStore(cmd, func(a *app.App, store string, args []string) error {
+		if cmd.Flags().Changed("earlier") {
+			return printEarlier(cmd, a, store, args[0], *earlier, *asJSON)
+		}
 		if *asJSON {
 			document, err := a.Documents().Get(cmd.Context(), store, args[0])
 			if err != nil {
@@ -254,11 +259,26 @@ func metadataGetCommand() *cobra.Command {
 	})
 }
 
+func printEarlier(cmd *cobra.Command, a *app.App, store, name string, writesAgo int, asJSON bool) error {
+	if writesAgo < 1 {
+		return usageError("--earlier takes a number from 1")
+	}
+	old, err := a.History.Replaced(cmd.Context(), store, name, writesAgo)
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(cmd.ErrOrStderr(), "This was replaced or removed at %s by %s.\n", moment(old.At), oneLine(old.Who))
+	if asJSON {
+		return printJSON(cmd.OutOrStdout(), server.Document{Name: name, Value: stores.EncodeValue(old.Value), Certificate: old.Certificate})
+	}
+	return printAsStored(cmd.OutOrStdout(), old.Value)
+}
+
 func metadataRemoveCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "rm NAME",
 		Short:   "Remove a document",
-		Long:    "Removes a document and its certificate, which withdraws its entities. No backup is kept.",
+		Long:    "Removes a document and its certificate, which withdraws its entities. `metadata get NAME --earlier 1` still prints it.",
 		Example: "  samlark metadata rm wiki --store jdbc",
 		Args:    cobra.ExactArgs(1),
 	}

@@ -97,7 +97,7 @@ func (f *publishFlags) run(cmd *cobra.Command, dir string) (*publish.Report, err
 		return nil, err
 	}
 	defer folder.Close()
-	a, err := openApp(cfg, app.Options{})
+	a, err := openApp(cfg, app.Options{IgnoreLosses: true})
 	if err != nil {
 		return nil, err
 	}

@@ -67,6 +67,9 @@ func resolveCommand() *cobra.Command {
 		case report.Err != nil:
 			return errReported
 		}
+		if why := report.Entity.Instead; why != "" {
+			fmt.Fprintln(cmd.ErrOrStderr(), "note:", oneLine(why))
+		}
 		return printXML(cmd.OutOrStdout(), report.Entity.XML)
 	}
 	return cmd

@@ -62,7 +62,7 @@ func scriptListCommand() *cobra.Command {
 		table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
 		fmt.Fprintln(table, "SCRIPT\tLANGUAGE\tHASH\tDEFINES\tSTATE")
 		for _, each := range all {
-			defines := slices.DeleteFunc([]string{"supports", "run", "transform", "lintEntity", "listServices", "onEvent"}, func(name string) bool { return !slices.Contains(each.Functions, name) })
+			defines := slices.DeleteFunc([]string{"supports", "run", "transform", "lintEntity", "reviewChange", "listServices", "onEvent"}, func(name string) bool { return !slices.Contains(each.Functions, name) })
 			fmt.Fprintf(table, "%s\t%s\t%.12s\t%s\t%s\n", oneLine(fromHere(each.Name)), each.Language, each.Hash, strings.Join(defines, " "), scriptState(each, named[each.Path]))
 		}
 		return table.Flush()
@@ -81,6 +81,8 @@ func scriptState(status script.Status, named bool) string {
 	case slices.Contains(status.Functions, "listServices"), slices.Contains(status.Functions, "lintEntity") && !named && !slices.Contains(status.Functions, "run"):
 		return "ok"
 	case slices.Contains(status.Functions, "onEvent") && !named && !slices.Contains(status.Functions, "run"):
+		return "ok"
+	case slices.Contains(status.Functions, "reviewChange") && !named && !slices.Contains(status.Functions, "run"):
 		return "ok"
 	case !slices.Contains(status.Functions, "run") && named:
 		return "broken: a service names it, but it has no run"

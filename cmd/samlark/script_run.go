@@ -16,9 +16,9 @@ import (
 )
 
 func scriptRunCommand() *cobra.Command {
-	var service, location, registryName string
+	var service, location, registryName, before, after string
 	var events []string
-	var onlyCheck, lintToo, quiet, allRoles bool
+	var onlyCheck, lintToo, probe, quiet, allRoles bool
 	cmd := &cobra.Command{
 		Use:   "run FILE [ENTITY_ID]",
 		Short: "Try a script, with no server",
@@ -39,6 +39,9 @@ func scriptRunCommand() *cobra.Command {
 	cmd.Flags().BoolVar(&onlyCheck, "check", false, "call its checkService in place of run, and print the problems")
 	cmd.Flags().BoolVar(&lintToo, "lint", false, "call its lintEntity for each entity that its run gives, and print the findings")
 	cmd.Flags().BoolVar(&allRoles, "all-roles", false, "keep identity providers and other roles, whatever the service's metadataCriteriaRoles says")
+	cmd.Flags().StringVar(&before, "before", "", "call its reviewChange, with the entity in this `FILE` as what was served")
+	cmd.Flags().StringVar(&after, "after", "", "the `FILE` with the new version, for --before")
+	cmd.Flags().BoolVar(&probe, "probe", false, "call its probeSource in place of run")
 	cmd.Flags().BoolVarP(&quiet, "quiet", "q", false, "show only warnings and the result, not each step")
 	cmd.Flags().StringVar(&registryName, "registry", "", "call its listServices for the registry `NAME`, and print the services")
 	cmd.Flags().StringSliceVar(&events, "event", nil, "call its onEvent with a made-up event of this `KIND`; may be repeated")
@@ -65,6 +68,9 @@ func scriptRunCommand() *cobra.Command {
 		if err == nil && (registryName != "" || authoring.OnlyLists(trial.Script)) {
 			return runListing(cmd, a, trial, registryName, location)
 		}
+		if err == nil && (before+after != "" || (authoring.OnlyReviews(trial.Script) && !authoring.OnlyLints(trial.Script))) {
+			return runReview(cmd, a, trial, service, before, after)
+		}
 		if err == nil && authoring.OnlyLints(trial.Script) {
 			return lintResolved(cmd, a, trial, service)
 		}
@@ -73,6 +79,13 @@ func scriptRunCommand() *cobra.Command {
 		}
 		if err == nil && allRoles {
 			trial.Service = authoring.WithAllRoles(trial.Service)
+		}
+		if err == nil && probe {
+			if err := a.Engine.TryProbe(cmd.Context(), trial); err != nil {
+				return errors.New(fromHere(authoring.Explain(err)))
+			}
+			fmt.Fprintln(cmd.OutOrStdout(), "The source answers.")
+			return nil
 		}
 		if err == nil && onlyCheck {
 			return printScriptCheck(cmd, a, trial)

@@ -11,6 +11,6 @@ func serviceCommand() *cobra.Command {
 		Long:    "A service says which entityIDs it answers for, and where their metadata comes from.",
 		Example: "  samlark service add wiki.xml",
 	}
-	cmd.AddCommand(serviceAddCommand())
+	cmd.AddCommand(serviceAddCommand(), serviceListCommand())
 	return cmd
 }

@@ -123,7 +123,8 @@ func (f *file) fault(script *Script) string {
 	} else if f.candidate && f.namesake == nil {
 		needed = append(needed, supportsFunc)
 	}
-	for _, function := range needed {
+	// To lose this one would let every change through.
+	for _, function := range append(needed, reviewFunc) {
 		if f.good.Has(function) && !script.Has(function) {
 			return fmt.Sprintf("the script has lost its %s, so it looks half-written; if that is meant, rename the file or restart", function)
 		}

@@ -20,6 +20,7 @@ const (
 	supportsFunc  = "supports"
 	runFunc       = "run"
 	transformFunc = "transform"
+	reviewFunc    = "reviewChange"
 )
 
 // A Script is one version of a script. It never changes, and may be called

@@ -76,7 +76,7 @@ func TestStandardNames(t *testing.T) {
 	for _, heading := range regexp.MustCompile(`(?m)^### (.*)`).FindAllStringSubmatch(script.Reference(script.API{}), -1) {
 		got = append(got, heading[1])
 	}
-	want := strings.Fields(`supports run transform lintEntity checkService listServices onEvent
+	want := strings.Fields(`supports run transform lintEntity reviewChange probeSource checkService listServices onEvent
 		assert.eq assert.ne assert.true assert.ok assert.contains assert.fails
 		base64.encode base64.decode csv.decode hash.sha1 hash.sha256 hash.sha512 json.decode json.encode
 		regex.matches regex.find regex.findAll regex.replace regex.split regex.escape

@@ -40,6 +40,8 @@ type Options struct {
 	DeferRegistries bool
 	// Validate has the engine look for schema faults in what it parses.
 	Validate bool
+	// IgnoreLosses holds no source for having shrunk, for a caller that guards against that itself.
+	IgnoreLosses bool
 	// Modules are further builtins.
 	Modules []*script.Module
 	// Rewire, if set, may replace the functions of each family of builtins.
@@ -60,6 +62,7 @@ type App struct {
 	Registries *registries.Set
 	// HistoryDB has the tables of what cannot be rebuilt. Its first use creates them.
 	HistoryDB *history.DB
+	History   *history.Keeper
 	// API is all that scripts can call.
 	API script.API
 	// IdP opens the identity provider's own artifacts on first use.
@@ -68,6 +71,7 @@ type App struct {
 	// node is nil without a cluster.
 	node    *cluster.Node
 	outbox  *notice.Outbox
+	unread  unreadStores
 	closers []func() error
 	// successor is the app that a reload is putting in this one's place, if any.
 	successor atomic.Pointer[App]
@@ -114,6 +118,11 @@ func Open(cfg *config.Config, opts Options) (_ *App, err error) {
 	}
 	a.API = engine.ScriptAPI(builtins)
 	a.openRegistries(dataDir)
+	a.History = a.openHistory(opts)
+	var steward engine.Steward
+	if !opts.Scratch {
+		steward = a.History
+	}
 	a.Engine, err = engine.New(engine.Options{
 		ServicesDir: cfg.Services,
 		Registry:    a.definitions(opts),
@@ -134,6 +143,7 @@ func Open(cfg *config.Config, opts Options) (_ *App, err error) {
 		RefuseWeak:       cfg.Trust.RefuseWeak,
 		Exceptions:       a.exceptions(),
 		Validate:         opts.Validate,
+		Steward:          steward,
 		Fetch:            a.HTTP.Get,
 		Sweep:            a.HTTP.Sweep,
 		DiskFaults:       a.HTTP.DiskFaults,
@@ -144,6 +154,8 @@ func Open(cfg *config.Config, opts Options) (_ *App, err error) {
 		return nil, err
 	}
 	a.OnClose(func() error { a.Engine.Close(); return nil })
+	a.History.Attach(a.Engine)
+	a.OnClose(a.History.Close)
 	a.outbox = notice.NewOutbox(a.Notices(), a.HistoryDB, a.Log)
 	a.rememberSecrets()
 	a.attachRegistries(opts)

@@ -25,8 +25,15 @@ var ErrNoServer = errors.New("no server is running on this data folder")
 // Announce makes a change take effect in this process, and on every node of its
 // cluster. With [domain.ErrPending], the former has happened and the latter will.
 func (a *App) Announce(ctx context.Context, change domain.Change) error {
+	if change.History {
+		// The other nodes read the history every second, so the cluster carries nothing for it.
+		return a.History.Catchup(ctx)
+	}
 	var local error
 	if change.Invalidation == (engine.Invalidation{Store: change.Store}) && change.Store != "" && !change.IdP {
+		if change.Document != "" {
+			a.unread.noteWrite(change.Store)
+		}
 		a.Engine.StoreWritten(ctx, change.Store, change.Document)
 	} else {
 		local = a.apply(change)

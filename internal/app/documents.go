@@ -11,7 +11,7 @@ import (
 // Documents manages the documents of the config's stores.
 func (a *App) Documents() *manage.Documents {
 	return &manage.Documents{
-		Stores: a.Stores, Fetch: a.fetch, RefuseWeak: a.Config.Trust.RefuseWeak,
+		Stores: a.Stores, Fetch: a.fetch, Writing: a.writing, Log: a.Log, RefuseWeak: a.Config.Trust.RefuseWeak,
 		IdPStore: a.IdPStore, Owners: a.Owners, Crypto: a.Config.IdP.Crypto,
 	}
 }

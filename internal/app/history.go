@@ -1,10 +1,16 @@
 package app
 
 import (
+	"context"
+	"errors"
+	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
+	"time"
 
+	"github.com/samlark/samlark/internal/domain"
 	"github.com/samlark/samlark/internal/history"
 	"github.com/samlark/samlark/stores"
 	"github.com/samlark/samlark/stores/sql"
@@ -33,4 +39,55 @@ func (a *App) openHistoryDB() *history.DB {
 		}
 		return store.(history.Database), nil
 	}))
+}
+
+func (a *App) openHistory(opts Options) *history.Keeper {
+	cfg := a.Config
+	return history.New(history.Options{
+		DB: a.HistoryDB, DecisionsFile: filepath.Join(cfg.Data, "history-decisions.json"), Keep: cfg.History.Keep,
+		HoldShrink: float64(cfg.Changes.HoldShrink), IgnoreLosses: opts.IgnoreLosses, Logger: a.Log, Now: opts.Now,
+		Exists: func() bool {
+			_, err := os.Stat(a.HistoryFile())
+			return cfg.History.Store != "" || !errors.Is(err, fs.ErrNotExist)
+		},
+	})
+}
+
+const (
+	// A command records at most maxRecordedAlone entities itself, and spends recordingTime on that.
+	maxRecordedAlone = 20
+	recordingTime    = 10 * time.Second
+)
+
+// writing sees to it that the history has the versions on both sides of a write.
+func (a *App) writing(ctx context.Context, w history.Write) (done func(written bool), err error) {
+	entityIDs := slices.Concat(w.Changed, w.Removed)
+	alone := false
+	if w.Old != nil && len(entityIDs) > 0 && !a.History.Settle(ctx) {
+		// A shared history has its servers elsewhere.
+		alone = a.tellLocalServer(ctx, domain.Change{History: true}) != nil && a.Config.History.Store == "" && len(entityIDs) <= maxRecordedAlone
+	}
+	record := func() {
+		ctx, cancel := context.WithTimeout(ctx, recordingTime)
+		defer cancel()
+		if err := a.History.RecordNow(ctx, entityIDs); err != nil {
+			a.Log.Warn("the history lacks this version until a server records it", "error", err)
+		}
+	}
+	if alone {
+		record()
+	}
+	noted, err := a.History.Writing(ctx, w)
+	return func(written bool) {
+		if noted(written); written && alone {
+			a.Engine.StoreWritten(ctx, w.Store, w.Name)
+			record()
+		}
+	}, err
+}
+
+// AskServer has the server on this data folder, if one runs, write what it has seen and
+// counted, and take in what has been decided. Any other reads that within seconds.
+func (a *App) AskServer(ctx context.Context) {
+	_ = a.tellLocalServer(ctx, domain.Change{History: true})
 }

@@ -3,15 +3,10 @@ package app
 import (
 	"context"
 	"sync"
-	"time"
 
-	"github.com/samlark/samlark/internal/history"
 	"github.com/samlark/samlark/internal/notice"
 	"github.com/samlark/samlark/server"
 )
-
-// inUseFor is how long after its last lookup a partner counts as in use.
-const inUseFor = 180 * 24 * time.Hour
 
 // Notices is what notices are sent with.
 func (a *App) Notices() notice.Site {
@@ -29,14 +24,4 @@ func (a *App) giveNotices(routes *server.Server) (stop func()) {
 		cancel()
 		running.Wait()
 	}
-}
-
-func (a *App) entitiesInUse(ctx context.Context) (map[string]bool, error) {
-	used := map[string]bool{}
-	err := a.HistoryDB.Read(ctx, func(tx *history.Tx) error {
-		var entityID string
-		tx.Rows("SELECT name FROM samlark_usage WHERE kind = 'entity' AND last_at > ?", []any{history.Millis(time.Now().Add(-inUseFor))}, func() { used[entityID] = true }, &entityID)
-		return nil
-	})
-	return used, err
 }

@@ -23,10 +23,10 @@ func (a *App) routes(key *mdqKey, problems func() []server.Problem) (*server.Ser
 	}
 	return server.New(server.Options{
 		Engine: a.Engine, IdP: manager, Owner: a.Owner, ParseOwner: stores.ParseOwner, Announce: a.Announce, Logger: a.Log, Version: buildinfo.Version(),
-		Documents: a.Documents(), Cluster: a.clusterStatus(), Arrived: a.HTTP.Arrived,
+		History: a.History, UnreadStores: a.unreadStores, Documents: a.Documents(), Cluster: a.clusterStatus(), Arrived: a.HTTP.Arrived,
 		EnsureIdP: cfg.IdP.EntityID != "",
 		Tokens:    tokens.current, RESTStore: cmp.Or(cfg.Admin.RestStore, "jdbc"), Managers: a.managers(), CASVersion: cfg.CAS.Version,
-		Targets: a.outbox.Status, InUse: a.entitiesInUse,
+		Targets: a.outbox.Status, InUse: a.History.EntitiesInUse,
 		SeparateAdmin: cfg.Admin.Listen != "", Problems: problems,
 		MDQ: server.MDQOptions{
 			Signer: key.signer, Certificate: key.certificate, NextCertificate: key.next, Token: cfg.MDQ.Token, SignUnverified: cfg.MDQ.SignUnverified,
@@ -55,6 +55,7 @@ func (a *App) Start(preload bool) {
 	if a.node != nil {
 		a.node.Start()
 	}
+	a.History.Start(preload)
 	a.Registries.Start()
 	a.Engine.Start(preload)
 }

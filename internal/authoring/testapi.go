@@ -69,7 +69,7 @@ func (b *bench) api(builtins script.API) script.API {
 			Name: "aggregate", Returns: "string", Run: sampleAggregate,
 			Doc:    "Returns an unsigned EntitiesDescriptor.",
 			Params: []script.Param{{Name: "entities", Type: "list[string]", Doc: "The XML of each."}, option("name", "string", "The group's Name.")},
-		}, b.lintFunc(subject), b.listServicesFunc(subject), b.onEventFunc(subject)},
+		}, b.lintFunc(subject), b.reviewFunc(subject, service), b.probeFunc(subject, service), b.listServicesFunc(subject), b.onEventFunc(subject)},
 	}
 	return script.API{
 		Modules: append(slices.Clip(builtins.Modules), module),

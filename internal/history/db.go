@@ -20,11 +20,12 @@ const format = 1
 var tables = []string{
 	`samlark_history (id BIGINT PRIMARY KEY, layout BIGINT NOT NULL, revision BIGINT NOT NULL, began_at BIGINT NOT NULL)`,
 	`samlark_entities (entity <KEY> PRIMARY KEY, entity_id <TEXT> NOT NULL, version BIGINT NOT NULL, gone BIGINT NOT NULL, digest <KEY> NOT NULL,
-		digest_before <KEY> NOT NULL, service_id BIGINT NOT NULL, loaded_at BIGINT NOT NULL, valid_until BIGINT NOT NULL, revision BIGINT NOT NULL)`,
+		digest_before <KEY> NOT NULL, service_id BIGINT NOT NULL, recorded_at BIGINT NOT NULL, valid_until BIGINT NOT NULL, revision BIGINT NOT NULL)`,
 	`samlark_versions (entity <KEY> NOT NULL, version BIGINT NOT NULL, replaced_at BIGINT NOT NULL, valid_until BIGINT NOT NULL,
 		facts <TEXT> NOT NULL, content <BYTES>, PRIMARY KEY (entity, version))`,
 	`samlark_holds (id <KEY> PRIMARY KEY, facts <TEXT> NOT NULL, content <BYTES>)`,
 	`samlark_rollbacks (entity <KEY> PRIMARY KEY, facts <TEXT> NOT NULL)`,
+	`samlark_decisions (revision BIGINT NOT NULL, subject <KEY> NOT NULL, decided_at BIGINT NOT NULL, facts <TEXT> NOT NULL, PRIMARY KEY (subject, revision))`,
 	`samlark_deeds (entity <KEY> PRIMARY KEY, who <TEXT> NOT NULL, done_at BIGINT NOT NULL)`,
 	`samlark_replaced (document <KEY> NOT NULL, replaced_at BIGINT NOT NULL, facts <TEXT> NOT NULL, content <BYTES>, PRIMARY KEY (document, replaced_at))`,
 	`samlark_usage (kind <KEY> NOT NULL, subject <KEY> NOT NULL, name <TEXT> NOT NULL, lookups BIGINT NOT NULL, last_at BIGINT NOT NULL, PRIMARY KEY (kind, subject))`,
@@ -95,7 +96,7 @@ func prepare(tx *Tx) error {
 		}
 	}
 	if found == 0 {
-		tx.Exec("INSERT INTO samlark_history VALUES (1, ?, 0, ?)", format, Millis(time.Now()))
+		tx.Exec("INSERT INTO samlark_history VALUES (1, ?, 0, 0)", format)
 	}
 	return nil
 }
@@ -108,6 +109,8 @@ type Tx struct {
 	dialect  string
 	prepared map[string]*sql.Stmt
 	err      error
+	// revision is zero until [Tx.revise] has been called.
+	revision int64
 }
 
 // statement returns nil once the transaction has failed.

@@ -7,13 +7,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
 
 	"github.com/samlark/samlark/engine"
 	"github.com/samlark/samlark/engine/idp"
+	"github.com/samlark/samlark/engine/metadata"
 	"github.com/samlark/samlark/engine/script"
 	"github.com/samlark/samlark/internal/base/redact"
 	"github.com/samlark/samlark/internal/domain"
+	"github.com/samlark/samlark/internal/history"
 	"github.com/samlark/samlark/stores"
 	"github.com/samlark/samlark/stores/catalog"
 )
@@ -23,8 +26,11 @@ type Documents struct {
 	Stores stores.Set
 	// Fetch gets a URL.
 	Fetch func(ctx context.Context, url string) (*script.Body, error)
+	// Writing, if set, is told of each write before it is made. It returns what to call afterwards, also with an error.
+	Writing func(context.Context, history.Write) (done func(written bool), err error)
 	// RefuseWeak is the config's trust.refuseWeak.
 	RefuseWeak bool
+	Log        *slog.Logger
 
 	// IdPStore knows the file store too.
 	IdPStore func(name string) (idp.Store, error)
@@ -112,7 +118,17 @@ func (d *Documents) Remove(ctx context.Context, storeName, name string) error {
 	if err != nil {
 		return err
 	}
-	return named(store.Remove(ctx, name), storeName, name)
+	// A document that cannot be read can still be removed.
+	old, _ := store.Get(ctx, name)
+	changes, err := changesFrom(ctx, old, new(metadata.Document))
+	if err != nil {
+		return err
+	}
+	warnings, err := d.write(ctx, storeName, name, old, changes, func() error { return store.Remove(ctx, name) })
+	for _, warning := range warnings {
+		d.Log.Warn(warning)
+	}
+	return named(err, storeName, name)
 }
 
 func named(err error, storeName, name string) error {

@@ -96,7 +96,9 @@ func (d *Documents) Submit(ctx context.Context, storeName string, s Submission) 
 		stored.Changes, err = changesFrom(ctx, old, verified.Parsed)
 	}
 	if err == nil && !s.DryRun {
-		err = store.Put(ctx, verified.Document)
+		var warnings []string
+		warnings, err = d.write(ctx, storeName, s.Name, old, stored.Changes, func() error { return store.Put(ctx, verified.Document) })
+		stored.Warnings = append(stored.Warnings, warnings...)
 	}
 	if err != nil {
 		return domain.Stored{}, classify(err)

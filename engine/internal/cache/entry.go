@@ -124,6 +124,10 @@ func (e *entry) succeed(previous *entry, res *load.Result, lifetime, took time.D
 	}
 	e.failures++
 	e.refreshAt = load.Earliest(e.refreshAt, now.Add(e.backoff(lifetime)))
+	// A copy that is held back must make way the moment that it runs out.
+	if until := res.Summary().ServesUntil; until.After(now) {
+		e.refreshAt = load.Earliest(e.refreshAt, until)
+	}
 }
 
 func (e *entry) backoff(lifetime time.Duration) time.Duration {

@@ -108,7 +108,11 @@ func (e *entry) complete(previous *entry, outcome *load.Outcome, dates *load.Fee
 		e.fail(previous, err, lifetime)
 		return
 	}
-	outcome.Result.Follow(previous.lastGood(), dates, e.attemptedAt, steps.Add)
+	var scale load.Scale
+	if !outcome.ByEntity {
+		scale = load.Scale{Weigh: e.source.origin.Weigh, MaxStale: e.source.pool.opts.MaxStale}
+	}
+	outcome.Result.Follow(previous.lastGood(), dates, scale, e.attemptedAt, steps.Add)
 	if outcome.ByEntity {
 		outcome.Result = outcome.Result.NarrowedTo(e.query)
 	}

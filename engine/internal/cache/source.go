@@ -20,6 +20,8 @@ type Origin interface {
 	Revive(content []byte) (res *load.Result, trust string)
 	// Recall is shown some copy before the first load.
 	Recall(content []byte)
+	// Weigh is that of [load.Scale].
+	Weigh(res *load.Result, losses []load.Loss) (kept map[string]string)
 	// Landed is told how each load ended.
 	Landed(Report)
 }

@@ -37,6 +37,8 @@ type transformed struct {
 	record
 	recipe string
 	err    error
+	// lapse is that of [Form.Lapse].
+	lapse error
 	// resolver is the serial of the one load that the form holds for, if a transform
 	// used the clock or a builtin that waits. It is zero otherwise.
 	resolver    uint64

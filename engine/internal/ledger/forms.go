@@ -78,7 +78,7 @@ func (fs *Forms) store() store {
 func (fs *Forms) Known(job Job) *Form {
 	recipe, err := fs.runner.Recipe(job.Service, job.Claim.Resolver)
 	form := find(placeOf(job.Claim), job.Service.KeptRoles, recipe)
-	if err != nil || form == nil || (form.Err() == nil && !form.holdsFor(job.Claim.Resolver, job.Now)) {
+	if err != nil || form == nil || (form.Err() == nil && form.Lapse() == nil && !form.holdsFor(job.Claim.Resolver, job.Now)) {
 		return nil
 	}
 	return form
@@ -111,7 +111,7 @@ func (fs *Forms) renew(job Job, recipe string) (*Form, []byte, error) {
 			return made{}, err
 		}
 		place := placeOf(job.Claim)
-		if old := find(place, form.roles, recipe); old != nil && (old.Digest != form.Digest || old.Dropped() != form.Dropped() || old.Refusal() != form.Refusal()) {
+		if old := find(place, form.roles, recipe); old != nil && (old.Digest != form.Digest || old.Dropped() != form.Dropped() || old.Refusal() != form.Refusal() || (old.Lapse() == nil) != (form.Lapse() == nil)) {
 			defer fs.Changes.Add(1)
 		}
 		put(place, form)
@@ -174,6 +174,11 @@ func (fs *Forms) workOut(job Job, recipe string) (*Form, []byte, error) {
 		xml = fs.recallOrTransform(form, job, recipe, xml)
 	default:
 		xml, _ = form.transform(job, recipe, xml)
+	}
+	if form.Err() != nil {
+		if earlier, xml := fs.lastGood(job, form); earlier != nil {
+			return earlier, xml, nil
+		}
 	}
 	form.complete(xml)
 	return form, xml, nil

@@ -35,12 +35,18 @@ func keyOf(recipe string, digest [32]byte, kind string) string {
 	return disk.Digest(buildinfo.Version() + "\x00" + kind + "\x00" + recipe + "\x00" + string(digest[:]))
 }
 
-// recallOrTransform completes a form from the disk if it can, and else puts it there.
-func (fs *Forms) recallOrTransform(form *Form, job Job, recipe string, input []byte) []byte {
+// recordKeys name what a recipe makes of any edition of an entity, and of this one alone.
+type recordKeys struct{ anyEdition, thisEdition string }
+
+func keysFor(job Job, recipe string, input []byte) recordKeys {
 	// A script can read the names of the entity's groups, which are not in its XML.
 	groups := fmt.Sprintf("%q", job.Claim.Entry().Groups())
-	anyEdition, thisEdition := keyOf(recipe, metadata.DigestOfRead(input), "content"+groups), keyOf(recipe, sha256.Sum256(input), "edition"+groups)
-	for _, key := range []string{anyEdition, thisEdition} {
+	return recordKeys{keyOf(recipe, metadata.DigestOfRead(input), "content"+groups), keyOf(recipe, sha256.Sum256(input), "edition"+groups)}
+}
+
+// recallFor completes a form from the disk, and returns nil if there is no record.
+func (fs *Forms) recallFor(form *Form, job Job, recipe string, keys recordKeys, input []byte) []byte {
+	for _, key := range []string{keys.anyEdition, keys.thisEdition} {
 		if r, xml := fs.recall(key, input); xml != nil {
 			form.transformed = &transformed{record: r, recipe: recipe, key: key}
 			if r.Stamp != nil {
@@ -49,11 +55,20 @@ func (fs *Forms) recallOrTransform(form *Form, job Job, recipe string, input []b
 			return xml
 		}
 	}
+	return nil
+}
+
+// recallOrTransform completes a form from the disk if it can, and else puts it there.
+func (fs *Forms) recallOrTransform(form *Form, job Job, recipe string, input []byte) []byte {
+	keys := keysFor(job, recipe, input)
+	if xml := fs.recallFor(form, job, recipe, keys, input); xml != nil {
+		return xml
+	}
 
 	xml, sawStamp := form.transform(job, recipe, input)
-	t, key := form.transformed, anyEdition
+	t, key := form.transformed, keys.anyEdition
 	if sawStamp || t.resolver != 0 {
-		key, t.Stamp = thisEdition, &stamp{form.ValidUntil, form.CacheDuration}
+		key, t.Stamp = keys.thisEdition, &stamp{form.ValidUntil, form.CacheDuration}
 	}
 	if t.resolver != 0 {
 		// Such a result is never recalled for an input, only read again for this form.

@@ -14,11 +14,13 @@ import (
 
 // ScriptAPI adds the objects that the engine hands to scripts to a set of builtins.
 func ScriptAPI(builtins script.API) script.API {
-	own := []*script.Type{serviceType, configType, resolverType, propertiesType, criteriaType, loggerType}
+	own := []*script.Type{serviceType, configType, resolverType, propertiesType, criteriaType, loggerType, changeType, differenceType}
 	modules := slices.Clip(builtins.Modules)
 	// An embedding program's module keeps its name.
-	if !slices.ContainsFunc(modules, func(module *script.Module) bool { return module.Name == refuseGlobal.Name }) {
-		modules = append(modules, refuseGlobal)
+	for _, global := range []*script.Module{refuseGlobal, holdGlobal} {
+		if !slices.ContainsFunc(modules, func(module *script.Module) bool { return module.Name == global.Name }) {
+			modules = append(modules, global)
+		}
 	}
 	return script.API{Modules: modules, Types: slices.Concat(own, entityedit.Types(), builtins.Types)}
 }

@@ -42,7 +42,7 @@ func (r *run) admit(ctx context.Context, body *script.Body, demands []demand, na
 		if res.Doc = doc.ExtendedTo(r.Service.ExtendedTo); err != nil {
 			res.rejection = fmt.Errorf("%s: %w", body.Origin, err)
 		} else if Expired(res.Doc.ValidUntil, r.runner.Now()) {
-			res.rejection = &ExpiredError{body.Origin, doc.ValidUntil}
+			res.rejection = &ExpiredError{What: body.Origin, At: doc.ValidUntil}
 		}
 	}
 

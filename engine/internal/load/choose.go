@@ -36,7 +36,7 @@ func (f *frame) choose(ctx context.Context) error {
 		f.script = candidates[i]
 		if slow := rn.slowness(f.script); slow != nil && i < firstRound && !f.mustAnswer() {
 			// It is asked again only for a location that no other script takes.
-			f.passOver(slow)
+			f.passOver(f.failed("supports", slow))
 			candidates = append(candidates, f.script)
 			continue
 		}
@@ -115,7 +115,7 @@ func (f *frame) supports(ctx context.Context) (bool, error) {
 	}
 	yes, isBool := answer.(bool)
 	if err == nil && !isBool && answer != nil {
-		err = fmt.Errorf("%s: supports must return true or false", rn.label(f.script))
+		err = f.failed("supports", fmt.Errorf("%s: supports must return true or false", rn.label(f.script)))
 	}
 	return yes, err
 }

@@ -105,9 +105,9 @@ func (s Search) admits(c Claim) (bool, error) {
 	case r.BadlySigned[entry.ID] != "":
 		return false, fmt.Errorf("%s: %s: %s", r.Origin, entry.ID, r.BadlySigned[entry.ID])
 	case Expired(entry.ValidUntil, s.Now):
-		return false, &ExpiredError{r.Origin + ": " + entry.ID, entry.ValidUntil}
+		return false, &ExpiredError{What: r.Origin + ": " + entry.ID, At: entry.ValidUntil, Claim: c}
 	case roleExpired:
-		return false, &ExpiredError{What: r.Origin + ": " + entry.ID}
+		return false, &ExpiredError{What: r.Origin + ": " + entry.ID, Claim: c}
 	}
 	if s.Trace != nil {
 		s.Trace("filter", r.Origin+" holds the entity, and every filter lets it pass")

@@ -38,12 +38,17 @@ func refuse(call *script.Call, _ any, args script.Args) (any, error) {
 	if !transforming(call.Context) {
 		return nil, script.Abort(errors.New("only transform can refuse an entity"))
 	}
+	return nil, script.Abort(refusal(reasonIn(args)))
+}
+
+// reasonIn makes one short line of a script's reason.
+func reasonIn(args script.Args) string {
 	words := strings.FieldsFunc(redact.Text(args.String("reason")), func(c rune) bool { return unicode.IsSpace(c) || unicode.IsControl(c) })
 	// A reason that came out blank must not let the entity through.
 	if len(words) == 0 {
-		return nil, script.Abort(refusal("no reason was given"))
+		return "no reason was given"
 	}
-	return nil, script.Abort(refusal(fmt.Sprintf("%.*s", maxReason, strings.Join(words, " "))))
+	return fmt.Sprintf("%.*s", maxReason, strings.Join(words, " "))
 }
 
 // refusalIn returns the reason if refuse ended a call, and else "".

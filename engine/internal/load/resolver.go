@@ -39,6 +39,11 @@ type Resolver struct {
 	Filters     []filter    `json:"filters,omitempty"`
 	Transforms  []transform `json:"transforms,omitempty"`
 	LoadedAt    time.Time   `json:"loadedAt"`
+	// Edit is the digest of the Transforms when they were loaded, and EarlierEdits are those before, the latest first.
+	Edit         string `json:"edit,omitempty"`
+	EarlierEdits []edit `json:"earlierEdits,omitempty"`
+	// Reviewers are the scripts that gave it and review changes.
+	Reviewers []transform `json:"reviewers,omitempty"`
 	// BadlySigned says, by entityID, why members of an unsigned root are not served.
 	BadlySigned map[string]string `json:"badlySigned,omitempty"`
 	// Editions is what is known of the dates of this document and those before it.
@@ -91,7 +96,7 @@ func (r *Resolver) Unusable(now time.Time, maxStale time.Duration) error {
 	case Expired(r.Doc.ValidUntil, now) && r.IsCopy():
 		return fmt.Errorf("%s; the last good copy expired at %s", r.Failure, Stamp(r.Doc.ValidUntil))
 	case Expired(r.Doc.ValidUntil, now):
-		return &ExpiredError{r.Origin, r.Doc.ValidUntil}
+		return &ExpiredError{What: r.Origin, At: r.Doc.ValidUntil}
 	case Expired(r.CertifiedUntil, now):
 		return fmt.Errorf("%s: validateMetadataCertificates: a certificate expired at %s", r.Origin, Stamp(r.CertifiedUntil))
 	case r.IsCopy() && now.Sub(r.LoadedAt) > maxStale:

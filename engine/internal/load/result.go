@@ -19,6 +19,8 @@ type Result struct {
 	LoadedAt  time.Time   `json:"loadedAt"`
 	// Trust is the fingerprint of the service's keys that the documents were checked against.
 	Trust string `json:"trust,omitempty"`
+	// Location is a digest of the service's. It is blank in a copy from the first release.
+	Location string `json:"location,omitempty"`
 	// Handlers names the script that took each location, the service's own under "".
 	Handlers map[string]string `json:"handlers"`
 	// Versions holds the hash of each script that ran.

@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
+	"github.com/samlark/samlark/engine/internal/disk"
 	"github.com/samlark/samlark/engine/internal/entityedit"
 	"github.com/samlark/samlark/engine/script"
 	"github.com/samlark/samlark/internal/base/redact"
@@ -74,6 +76,7 @@ func (r *run) execute(ctx context.Context) (res *Result, err error) {
 
 	used := &r.used
 	res = &Result{Resolvers: resolvers, LoadedAt: started, Handlers: used.Handlers, Versions: used.Versions, Stores: append([]string{}, used.Stores...)}
+	res.Location = disk.Digest(r.Service.MetadataLocation)
 	if r.keys != nil {
 		res.Trust = r.keys.fingerprint
 	}
@@ -84,6 +87,9 @@ func (r *run) execute(ctx context.Context) (res *Result, err error) {
 	taintedText := used.UnprotectedText || (used.Unprotected && len(used.Stores) > 0)
 	for _, each := range resolvers {
 		each.Serial, each.LoadedAt, each.shelf = r.runner.serials.Add(1), res.LoadedAt, nil
+		if each.Edit, err = r.runner.editDigest(each.Transforms); err != nil {
+			return nil, err
+		}
 		if each.composed && used.Unprotected {
 			each.Unprotected, each.Signed = true, each.signedByService
 		}
@@ -124,11 +130,15 @@ func (r *run) resolve(ctx context.Context, location string, parent *frame, deman
 	}
 	resolvers, err := collect(nil, returned)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
+		return nil, f.failed("run", fmt.Errorf("%s: %w", name, err))
 	}
-	if f.script.Has(transformFunction) {
-		for _, each := range resolvers {
-			each.addTransform(&transform{Script: f.script.Name, Location: location, Caller: f.caller, version: f.script})
+	own := transform{Script: f.script.Name, Location: location, Caller: f.caller, version: f.script}
+	for _, each := range resolvers {
+		if f.script.Has(transformFunction) {
+			each.addTransform(&own)
+		}
+		if f.script.Has(ReviewFunction) {
+			each.Reviewers = append(slices.Clip(each.Reviewers), own)
 		}
 	}
 	return resolvers, nil
@@ -200,10 +210,13 @@ func (f *frame) call(ctx context.Context, function string, args ...any) (any, er
 	call.Logger = call.Logger.With("script", rn.label(f.script))
 	rn.Calls.Add(1)
 	returned, err := f.script.Call(call, function, args...)
-	if err != nil && f.parent == nil && ctx.Err() == nil && !errors.Is(err, ErrNeedsEntity) && refusalIn(err) == "" {
+	if err == nil || ctx.Err() != nil || errors.Is(err, ErrNeedsEntity) || refusalIn(err) != "" || holdIn(err) != "" {
+		return returned, err
+	}
+	if f.parent == nil {
 		rn.Errors.Add(1)
 	}
-	return returned, err
+	return returned, f.failed(function, err)
 }
 
 func (r *run) newCall(ctx context.Context, grants script.Grants) *script.Call {

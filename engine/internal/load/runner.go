@@ -133,6 +133,8 @@ type Used struct {
 	Handlers map[string]string
 	// Versions holds the hash of each script that ran.
 	Versions map[string]string
+	// Failures has the first of each of the operator's scripts that failed.
+	Failures []Failure
 }
 
 // Run loads a service.

@@ -66,11 +66,16 @@ func (res *Result) predecessors(previous *Result) []*Resolver {
 
 // Follow completes a new result in the light of the one before it, which may be
 // nil. It refuses feeds older than those seen, puts the last good copy in place
-// of each document that was rejected, and settles which document holds what.
-func (res *Result) Follow(previous *Result, dates *FeedDates, now time.Time, trace func(kind, text string)) {
+// of each document that was rejected or that the scale holds back, and settles
+// which document holds what.
+func (res *Result) Follow(previous *Result, dates *FeedDates, scale Scale, now time.Time, trace func(kind, text string)) {
 	var problems []error
-	for i, old := range res.predecessors(previous) {
+	paired := res.predecessors(previous)
+	for i, old := range paired {
 		r := res.Resolvers[i]
+		if old != nil {
+			r.inheritEdits(old)
+		}
 		if r.rejection == nil {
 			seen := dates.of(res, r)
 			// Mirrors of one feed share a key; an edited script may have moved on to another feed.
@@ -95,8 +100,10 @@ func (res *Result) Follow(previous *Result, dates *FeedDates, now time.Time, tra
 	if len(problems) > 0 && len(problems) == len(res.Resolvers) {
 		res.doubt = errors.Join(problems[:min(len(problems), 5)]...)
 	}
+	if res.index(); scale.Weigh != nil {
+		res.keepShrunken(previous, paired, scale, now)
+	}
 	dates.Note(res)
-	res.index()
 	res.holdContests(previous)
 	if previous != nil {
 		res.Withheld = slices.DeleteFunc(slices.Clone(previous.Withheld), func(entityID string) bool {
@@ -114,5 +121,10 @@ func (r *Resolver) inPlaceOf(rejected *Resolver) *Resolver {
 	kept.Transforms = append(slices.DeleteFunc(slices.Clone(r.Transforms), func(old transform) bool {
 		return slices.ContainsFunc(rejected.Transforms, func(t transform) bool { return t.Script == old.Script })
 	}), rejected.Transforms...)
+	// The digest of these transforms together is not known, so the ledger works it out.
+	kept.Edit, kept.Reviewers = "", rejected.Reviewers
+	if len(kept.Transforms) == len(rejected.Transforms) {
+		kept.Edit, kept.EarlierEdits = rejected.Edit, rejected.EarlierEdits
+	}
 	return &kept
 }

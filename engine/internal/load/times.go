@@ -24,6 +24,8 @@ type ExpiredError struct {
 	What string
 	// At is zero where only a role of the entity has expired.
 	At time.Time
+	// Claim is set where one entity has expired, and not its whole document.
+	Claim Claim
 }
 
 func (e *ExpiredError) Error() string {

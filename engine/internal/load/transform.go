@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/samlark/samlark/engine/internal/entityedit"
@@ -42,30 +41,6 @@ func (t transform) takesProperties(version *script.Script) bool {
 }
 
 func (t transform) function() string { return cmp.Or(t.Function, transformFunction) }
-
-// Recipe returns a text that changes with all that a resolver's transforms
-// depend on beside the entity. It is blank if there are none.
-func (rn *Runner) Recipe(service *Service, r *Resolver) (string, error) {
-	if len(r.Transforms) == 0 {
-		return "", nil
-	}
-	var recipe strings.Builder
-	recipe.WriteString(service.Digest())
-	for _, t := range r.Transforms {
-		version, err := rn.versionOf(t)
-		if err != nil {
-			return "", err
-		}
-		for _, part := range []string{t.Script, version.Hash, t.Function, t.Location, t.Caller} {
-			recipe.WriteByte(0)
-			recipe.WriteString(part)
-		}
-		if t.takesProperties(version) {
-			recipe.WriteString(rn.propertiesDigest)
-		}
-	}
-	return recipe.String(), nil
-}
 
 // Transformed is what became of an entity.
 type Transformed struct {
@@ -131,7 +106,7 @@ func (r *run) transform(ctx context.Context, t transform, source *metadata.Entry
 		return nil
 	}
 	if handle, ok := returned.(script.Handle); !ok || handle != editor.Handle() {
-		return fmt.Errorf("%s: transform must return the entity, or None to drop it", name)
+		return f.failed("transform", fmt.Errorf("%s: transform must return the entity, or None to drop it", name))
 	}
 	xml, edited, err := editor.Result()
 	if err != nil {

@@ -39,6 +39,18 @@ var entryPoints = []*vm.Func{
 		Returns: "None",
 	},
 	{
+		Name: "reviewChange", Doc: "Sees an entity's change before it is served, and may call hold to keep the earlier version. In a script without run, it reviews every service.",
+		Params: []vm.Param{
+			{Name: "change", Type: "Change"}, {Name: "registeredService", Type: "RegisteredService"},
+			{Name: "properties", Type: "Properties"}, {Name: "logger", Type: "Logger"},
+		},
+		Returns: "None",
+	},
+	{
+		Name: "probeSource", Doc: "Fails if the origin of a script that asks by entity does not answer. A server calls it until any lookup has been answered, and on a refresh.",
+		Params: []vm.Param{{Name: "registeredService", Type: "RegisteredService"}, {Name: "logger", Type: "Logger"}}, Returns: "None",
+	},
+	{
 		Name: "checkService", Doc: "Reports what is wrong with a service that this script supports. Only samlark check calls it.",
 		Params: []vm.Param{{Name: "registeredService", Type: "RegisteredService"}, {Name: "report", Type: "Report"}}, Returns: "None",
 	},

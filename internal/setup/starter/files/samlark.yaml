@@ -8,8 +8,12 @@ services: services
 # Your own resolvers. `samlark script eject url` gives you one to start from.
 scripts: scripts
 
-# Last good copies and generated secrets. Keep it private, and out of version control.
+# Last good copies, the history and generated secrets. Keep it private, and out of version control.
 data: data
+
+# A source that suddenly loses this share of its entities waits for `samlark changes accept`.
+changes:
+  holdShrink: 30%
 
 # With these, the server makes your identity provider's keys and metadata on its first start.
 # idp:

@@ -48,6 +48,7 @@ var served = map[string]struct{ entityID, part string }{
 	"json-inventory":  {"https://portal.example.org/saml", "Research &amp; Development"},
 	"mdq-javascript":  {"https://wiki.example.edu/shibboleth", "Wiki"},
 	"tenant-mdq":      {"https://payroll.example.com/saml", "https://payroll.example.com/saml/acs"},
+	"hold-changes":    {"https://payroll.example.com/sp", "https://payroll.example.com/acs"},
 	"vendor-fix":      {"https://app.vendor.example/saml", "https://app.vendor.example/saml/acs"},
 }
 
