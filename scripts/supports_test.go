@@ -15,7 +15,7 @@ import (
 func TestOneBuiltinSupportsEachLocation(t *testing.T) {
 	d := deploy(t, "")
 	api := fs.API(fs.Options{BaseDir: d.dir})
-	for _, name := range []string{"http", "sql", "mongo", "s3", "git", "redis", "dynamodb"} {
+	for _, name := range []string{"http", "sql", "mongo", "s3", "git", "redis", "dynamodb", "notice"} {
 		api.Modules = append(api.Modules, &script.Module{Name: name})
 	}
 	library, err := script.NewLibrary(script.Options{Builtins: scripts.Files, API: api, Timeout: time.Minute, Logger: slog.New(slog.DiscardHandler)})

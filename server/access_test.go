@@ -30,7 +30,7 @@ func TestEveryRouteIsClosedToARoleThatIsNotNamed(t *testing.T) {
 	const (
 		open   = `GET /(healthz|readyz|mdq\.crt|idp/metadata.*|)`
 		mdq    = `\w+ /*(services/:service/*)?(entities(/\*)?|discovery)`
-		viewer = `GET /(metrics|console(/\*)?|admin/(openapi\.json|status|services|scripts|search/\w+|expiries|stores/:store/documents(/:name)?))`
+		viewer = `GET /(metrics|console(/\*)?|admin/(openapi\.json|status|services|scripts|search/\w+|expiries|history(/xml)?|changes|usage|stores/:store/documents(/:name)?))`
 	)
 	may := map[Role]string{
 		"": open, "unheard-of": open, RoleAdmin: ".*",
@@ -43,7 +43,7 @@ func TestEveryRouteIsClosedToARoleThatIsNotNamed(t *testing.T) {
 	for role := range may {
 		tokens = append(tokens, Token{Name: string(role), Role: role, Secret: string(role)})
 	}
-	s := New(Options{Logger: slog.New(slog.DiscardHandler), RESTStore: "jdbc", MDQ: MDQOptions{Token: "mdq"}, Tokens: func() []Token { return tokens }})
+	s := New(Options{Logger: slog.New(slog.DiscardHandler), RESTStore: "jdbc", History: new(History), MDQ: MDQOptions{Token: "mdq"}, Tokens: func() []Token { return tokens }})
 	defer s.Close()
 
 	var registered []string

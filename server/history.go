@@ -10,7 +10,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"github.com/samlark/samlark/engine/registry"
-	"github.com/samlark/samlark/internal/config"
+	"github.com/samlark/samlark/internal/base/duration"
 	"github.com/samlark/samlark/internal/history"
 	"github.com/samlark/samlark/server/internal/mdq"
 )
@@ -43,7 +43,7 @@ func (p *parameters) entityID() string {
 // span is zero if the parameter is absent.
 func (p *parameters) span(name string) time.Duration {
 	text := p.c.QueryParam(name)
-	span, ok := config.ParseDuration(text)
+	span, ok := duration.Parse(text)
 	if text != "" && (!ok || span == 0) {
 		p.err = badRequest(name + " must be a duration with its unit, such as 90m or 7d")
 	}

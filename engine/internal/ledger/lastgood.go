@@ -46,8 +46,10 @@ func (fs *Forms) lastGood(job Job, failed *Form) (*Form, []byte) {
 
 // recallEarlier completes a form from the disk or from memory, and returns nil if neither has it.
 func (fs *Forms) recallEarlier(form *Form, job Job, recipe string, input []byte) []byte {
-	if xml := fs.recallFor(form, job, recipe, keysFor(job, recipe, input), input); xml != nil {
-		return xml
+	if fs.store() != nil {
+		if xml := fs.recallFor(form, job, recipe, keysFor(job, recipe, input), input); xml != nil {
+			return xml
+		}
 	}
 	old := find(placeOf(job.Claim), job.Service.KeptRoles, recipe)
 	if old == nil || old.Err() != nil {

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"math"
 	"net/http"
+	"net/http/httptest"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
@@ -13,6 +14,7 @@ import (
 	"time"
 
 	"github.com/samlark/samlark/internal/test/sitetest"
+	"github.com/samlark/samlark/internal/test/testkit"
 )
 
 var soak = flag.Duration("soak", 0, "how long TestSoak goes on beyond its few rounds")
@@ -35,6 +37,11 @@ func TestSoak(t *testing.T) {
 	f := oneFeed(t)
 	f.subscribe(2, "urn:mdq:.+", "/entities/{0}")
 	f.Service(3, "urn:script:sp", "own://")
+	var notices atomic.Int64
+	webhook := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { notices.Add(1) }))
+	defer webhook.Close()
+	f.Write("samlark.yaml", testkit.Read(t, f.Path("samlark.yaml"))+"changes: {holdShrink: 30%}\nnotify: [{url: "+webhook.URL+"}]\n")
+	f.Write("scripts/review.star", "def reviewChange(change, registeredService, properties, logger):\n  if change.newKeys:\n    hold('a new key')\n")
 	s := f.serve()
 	s.Ready()
 
@@ -100,6 +107,9 @@ func TestSoak(t *testing.T) {
 	if last.goroutines > first.goroutines+20 || last.descriptors > first.descriptors+20 || last.heap > first.heap+8<<20 {
 		t.Errorf("usage grew from %+v to %+v", first, last)
 	}
+
+	testkit.Eventually(t, "a notice has gone out", func() bool { return notices.Load() > 0 })
+	sitetest.Expect(t, s.Admin("GET", "/admin/history?entityId="+alpha, ""), http.StatusOK, `"changed"`)
 
 	if *soak < sweptWithin {
 		return // No sweep has been due. The engine's own tests call for one.

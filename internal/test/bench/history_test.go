@@ -1,0 +1,73 @@
+package bench
+
+import (
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/samlark/samlark/internal/test/samltest"
+	"github.com/samlark/samlark/internal/test/sitetest"
+	"github.com/samlark/samlark/internal/test/testkit"
+)
+
+// beforeHistory is the last commit that had no history, usage, holds or notices.
+const beforeHistory = "b183b9e"
+
+func historyGrowth(b *testing.B, entities int) {
+	f, signer := makeFeed(b, entities), samltest.NewSigner(b)
+	next := nextEdition(b, f, signer)
+	site := sitetest.New(b, "changes: {holdShrink: 30%}")
+	trusted := site.Write("upstream.pem", testkit.Read(b, f.certificate)+signer.CertPEM)
+	site.Service(1, ".+", site.Path("feed.xml"), sitetest.Fields{"metadataSignatureLocation": trusted, "metadataCriteriaRoles": ""})
+	output(b, exec.Command("cp", f.file, site.Path("feed.xml")))
+	size := func() float64 {
+		info, err := os.Stat(site.Path("data/history.db"))
+		testkit.Must(b, err)
+		return float64(info.Size()) / mebibyte
+	}
+
+	server := serveWatched(b, site)
+	first, firstSize := server.idle(), size()
+	output(b, exec.Command("sh", "-c", `cp "$0" "$1.new" && mv "$1.new" "$1"`, next, site.Path("feed.xml")))
+	sitetest.Expect(b, server.Admin(http.MethodPost, "/admin/services/1/refresh", ""), http.StatusOK)
+	refreshed := server.idle()
+	changed := strings.TrimSpace(output(b, exec.Command(testkit.Tool(b, "python3"), "-c",
+		`import sqlite3, sys; print(sqlite3.connect(sys.argv[1]).execute("SELECT COUNT(*) FROM samlark_versions WHERE version = 2").fetchone()[0])`, site.Path("data/history.db"))))
+	metrics := map[string]float64{
+		"first-MiB": firstSize, "added-MiB": size() - firstSize, "new-versions": number(b, changed, `^([1-9]\d*)$`),
+		"first-cpu-s": first.cpuSeconds, "refresh-cpu-s": refreshed.cpuSeconds - first.cpuSeconds,
+	}
+	refreshed.memoryAs("samlark", metrics)
+	report(b, metrics)
+}
+
+// BenchmarkHistoryGrowth records a feed, and then an edition with a new validUntil and a hundredth of its entities changed.
+func BenchmarkHistoryGrowth(b *testing.B) { historyGrowth(b, federationSize) }
+
+func BenchmarkHistoryTenTimes(b *testing.B) {
+	onRequest(b)
+	historyGrowth(b, 10*federationSize)
+}
+
+// BenchmarkHistoryLookups asks for every entity at random, beside the program as it was without a history.
+func BenchmarkHistoryLookups(b *testing.B) {
+	f, dir := makeFeed(b, federationSize), b.TempDir()
+	output(b, exec.Command("sh", "-c", `git -C "$0" archive "$1" | tar -xC "$2" && go build -C "$2" -trimpath -o samlark ./cmd/samlark`, testkit.Root(), beforeHistory, dir))
+	without, with := f.everyRole(b, f.file), f.everyRole(b, f.file)
+	without.Program = filepath.Join(dir, "samlark")
+	with.Write("samlark.yaml", "listen: 127.0.0.1:0\nchanges: {holdShrink: 30%}\n")
+	with.Write("scripts/guard.star", testkit.Example(b, "history.md", "scripts/payroll.star"))
+	var contenders []func() cost
+	for _, site := range []*sitetest.Site{without, with} {
+		server := serveWatched(b, site)
+		server.idle()
+		askAll(b, server, f.all, func(sitetest.Reply) {})
+		server.idle()
+		contenders = append(contenders, wrk(b, server.URL, mdqPaths(f.all), atRandom))
+	}
+	costs := inTurn(2*rounds+1, contenders...)
+	report(b, map[string]float64{"without-req/s": 1 / costs[0].seconds, "with-req/s": 1 / costs[1].seconds, "of-without": costs[0].seconds / costs[1].seconds})
+}
