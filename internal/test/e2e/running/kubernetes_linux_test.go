@@ -278,6 +278,11 @@ func TestTheManifestsRunOnAReadOnlyRoot(t *testing.T) {
 		return strings.Contains(admin(s, http.MethodGet, "/admin/status", "").Body, `"healthy":true`)
 	})
 
+	// A node that has reloaded still hears the other.
+	testkit.Contains(t, hangUp(t, servers[1]), "reloaded the config")
+	sitetest.Expect(t, admin(servers[0], http.MethodPut, "/admin/stores/jdbc/documents/second", sp(partner(2))), 201)
+	everywhere("the next partner is served", func(s *sitetest.Server) bool { return s.Entity(partner(2)).Status == 200 })
+
 	// Edits arrive through the volumes.
 	next, services := samltest.NewSigner(t), maps.Clone(configMaps["samlark-services"])
 	secret["mdq.key"], secret["mdq.crt"] = next.KeyPEM, next.CertPEM

@@ -1,6 +1,7 @@
 package running
 
 import (
+	"crypto/tls"
 	"fmt"
 	"io"
 	"net/http"
@@ -195,6 +196,31 @@ func TestReloadsLeaveNothingBehind(t *testing.T) {
 		goroutinesNow, filesNow := counts()
 		return goroutinesNow < goroutines+reloads && filesNow < files+reloads
 	})
+}
+
+func TestAReloadTakesOtherTLSFiles(t *testing.T) {
+	t.Parallel()
+	site := newSite(t, "tls: {certificate: data/mdq.crt, key: data/mdq.key}")
+	next := samltest.NewSigner(t)
+	site.Write("next.pem", next.KeyPEM+next.CertPEM)
+	server := site.Serve()
+	for _, step := range []struct {
+		config, outcome string
+		presented       *samltest.Signer
+	}{
+		{"tls: {certificate: next.pem, key: data/mdq.key}", "keeping the previous config", site.Signer},
+		{"tls: {certificate: next.pem, key: next.pem}", "reloaded the config", next},
+		{"", "keys=tls", next},
+	} {
+		configure(site, step.config)
+		testkit.Contains(t, hangUp(t, server), step.outcome)
+		connection, err := tls.Dial("tcp", strings.TrimPrefix(server.URL, "https://"), &tls.Config{InsecureSkipVerify: true})
+		testkit.Must(t, err)
+		if !connection.ConnectionState().PeerCertificates[0].Equal(step.presented.Cert) {
+			t.Errorf("after %q, the server presents the other certificate", step.config)
+		}
+		testkit.Must(t, connection.Close())
+	}
 }
 
 func TestAReloadTakesUpNotices(t *testing.T) {
