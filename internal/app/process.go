@@ -169,6 +169,8 @@ func (p *process) handOver(a *App, f *front) {
 	oldApp, oldFront, earlier, retired := p.app, p.front, p.retired, make(chan struct{})
 	p.app, p.front, p.retired = a, f, retired
 	p.keyProblem.Store(nil)
+	oldApp.History.Pause()
+	a.History.Resume()
 	p.stopNotices()
 	p.stopNotices = a.giveNotices(f.routes)
 	if !f.key.certificate.Equal(oldFront.key.certificate) {

@@ -82,6 +82,8 @@ func (p *process) replaceApp(ctx context.Context) (waiting []string, err error) 
 		return nil, err
 	}
 	old.successor.Store(next)
+	// What a config would serve is no version until that config is in force.
+	next.History.Pause()
 	next.Registries.Refresh(ctx, "")
 	next.startServing()
 	f.routes.Start()

@@ -30,6 +30,8 @@ type recorder struct {
 	wake chan struct{}
 	// begun is set once the first loads have ended, and pending while there may be something to record.
 	begun, pending atomic.Bool
+	// paused keeps what is pending for later.
+	paused atomic.Bool
 	// turn is held for a pass.
 	turn *semaphore.Weighted
 	done atomic.Pointer[engine.Census]
@@ -71,6 +73,15 @@ func (k *Keeper) TookCensus(census engine.Census) {
 	}
 }
 
+// Pause begins no more recording of versions, for a server whose config is not in force.
+func (k *Keeper) Pause() { k.recorder.paused.Store(true) }
+
+// Resume ends a pause.
+func (k *Keeper) Resume() {
+	k.recorder.paused.Store(false)
+	k.recorder.again()
+}
+
 func (k *Keeper) keepRecording() {
 	for {
 		select {
@@ -100,7 +111,7 @@ func (k *Keeper) recordLatest(ctx context.Context) error {
 	}
 	defer r.turn.Release(1)
 	// A census is asked for anew, so that an older one is never recorded after a newer.
-	if !r.begun.Load() || !r.pending.Swap(false) {
+	if !r.begun.Load() || r.paused.Load() || !r.pending.Swap(false) {
 		return nil
 	}
 	census, err := k.engine.Census(ctx)

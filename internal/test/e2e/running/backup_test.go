@@ -20,6 +20,7 @@ import (
 
 	_ "modernc.org/sqlite"
 
+	"github.com/samlark/samlark/internal/test/samltest"
 	"github.com/samlark/samlark/internal/test/sitetest"
 	"github.com/samlark/samlark/internal/test/testkit"
 )
@@ -68,6 +69,10 @@ func TestABackupMovesASiteToANewMachine(t *testing.T) {
 	for n, entityID := range []string{wiki, partner(2), partner(3)} {
 		sitetest.Expect(t, server.Admin(http.MethodPut, fmt.Sprint("/admin/stores/jdbc/documents/d", n), sp(entityID)), 201)
 	}
+	awaitVersions(t, old, 1)
+	sitetest.Expect(t, server.Admin(http.MethodPut, "/admin/stores/jdbc/documents/d0", samltest.SP(wiki, "https://example.org/mistaken")), 200)
+	awaitVersions(t, old, 2)
+	old.Expect(0, "rollback", wiki)
 	old.Expect(0, "idp", "generate", "--service", "2")
 	old.Expect(0, "idp", "generate", "--service", "3")
 	pending := old.Expect(0, "idp", "rotate", "prepare", "--encryption", "--json").Stdout
@@ -97,11 +102,21 @@ func TestABackupMovesASiteToANewMachine(t *testing.T) {
 			t.Errorf("%s: got %.300s", path, got)
 		}
 	}
-	sitetest.Expect(t, server.Admin(http.MethodGet, "/admin/status", ""), 200, `"healthy":true`)
+	testkit.Lacks(t, server.Entity(wiki).Body, "mistaken")
+	awaitVersions(t, moved, 2)
+	moved.Expect(0, "rollback", wiki, "--undo")
+	sitetest.Expect(t, server.Entity(wiki), 200, "mistaken")
+	awaitProblem(t, server, "idp", "")
 	type rotation struct{ Current, Pending string }
 	if got := testkit.Decode[rotation](t, moved.Expect(0, "idp", "rotate", "switch", "--json").Stdout); got.Current != testkit.Decode[rotation](t, pending).Pending {
 		t.Errorf("got %+v after %s", got, pending)
 	}
+}
+
+func TestABackupNamesAHistoryThatIsElsewhere(t *testing.T) {
+	t.Parallel()
+	site := sitetest.New(t, "history: {store: jdbc}\nstores: {jdbc: {url: 'postgres://127.0.0.1:1/none'}}")
+	testkit.Contains(t, site.Expect(0, "backup", "backup").Stderr, "Not in the backup:\n  the store jdbc, with the history; back it up with its own tools")
 }
 
 func TestARestoreOverwritesNothingUnasked(t *testing.T) {

@@ -113,3 +113,18 @@ def run(registeredService, config, properties, criteria, logger):
     return config.resolver(` + expression + `)
 `
 }
+
+// awaitVersions waits until the wiki's history has so many versions.
+func awaitVersions(t *testing.T, site *sitetest.Site, want int) {
+	t.Helper()
+	var versions []any
+	testkit.Eventually(t, fmt.Sprint("there are ", want, " versions"), func() bool {
+		if result := site.Run("history", wiki, "--json"); result.Code == 0 {
+			versions = testkit.Decode[struct{ Versions []any }](t, result.Stdout).Versions
+		}
+		return len(versions) >= want
+	})
+	if len(versions) != want {
+		t.Errorf("want %d versions: %v", want, versions)
+	}
+}

@@ -12,6 +12,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -297,6 +298,11 @@ func TestTheManifestsRunOnAReadOnlyRoot(t *testing.T) {
 		everywhere("the script answers", func(s *sitetest.Server) bool { return strings.Contains(s.Entity(partner(1)).Body, acs) })
 	}
 	everywhere("the next key signs", func(s *sitetest.Server) bool { return s.Get("/mdq.crt").Body == next.CertPEM })
+
+	everywhere("both have the same history", func(s *sitetest.Server) bool {
+		output, _ := pods[slices.Index(servers, s)].command(binary, "history", partner(1)).CombinedOutput()
+		return strings.Contains(string(output), "https://example.org/second")
+	})
 
 	// A pod that is replaced while the database is down becomes ready, and serves.
 	database.Stop()

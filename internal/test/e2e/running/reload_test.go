@@ -198,6 +198,31 @@ func TestReloadsLeaveNothingBehind(t *testing.T) {
 	})
 }
 
+func TestTheHistoryFollowsTheConfigInForce(t *testing.T) {
+	t.Parallel()
+	site := newSite(t, "properties: {acs: first}")
+	site.Write("scripts/own.star", ownScript(fmt.Sprintf(`%q.replace("/acs", "/" + properties["acs"])`, sp(wiki))))
+	site.Service(1, wiki, "own://")
+	server := site.Serve().Ready()
+	awaitVersions(t, site, 1)
+	configure(site, "services: mistyped")
+	testkit.Contains(t, hangUp(t, server), "keeping the previous config")
+	configure(site, "properties: {acs: second}")
+	hangUp(t, server)
+	awaitVersions(t, site, 2)
+
+	// A rollback outlasts a reload, and the new setting holds the feed that shrinks next.
+	site.Expect(0, "rollback", wiki)
+	configure(site, "properties: {acs: second}\nchanges: {holdShrink: 30%}")
+	testkit.Contains(t, hangUp(t, server), "reloaded the config")
+	sitetest.Expect(t, server.Entity(wiki), 200, "/first")
+	site.Write("feed.xml", sp(partner(1)))
+	testkit.Eventually(t, "the loss is held", func() bool { return strings.Contains(site.Run("changes", "list").Stdout, "S9") })
+	hangUp(t, server)
+	sitetest.Expect(t, server.Entity(partner(9)), 200)
+	awaitVersions(t, site, 2)
+}
+
 func TestAReloadTakesOtherTLSFiles(t *testing.T) {
 	t.Parallel()
 	site := newSite(t, "tls: {certificate: data/mdq.crt, key: data/mdq.key}")
