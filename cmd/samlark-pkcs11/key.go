@@ -115,7 +115,7 @@ func (l *library) findPrivateKey(session uint, wanted map[string][]byte) (uint, 
 	if err := l.findObjectsInit(session, &template[0], uint(len(template))).of("C_FindObjectsInit"); err != nil {
 		return 0, err
 	}
-	defer l.findObjectsFinal(session)
+	defer func() { _ = l.findObjectsFinal(session) }()
 	var found [2]uint
 	var count uint
 	switch err := l.findObjects(session, &found[0], uint(len(found)), &count).of("C_FindObjects"); {

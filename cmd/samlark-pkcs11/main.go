@@ -62,7 +62,7 @@ func serve(requests *json.Decoder, replies *json.Encoder) {
 		reply(nil, err)
 		return
 	}
-	defer library.finalize(0)
+	defer func() { _ = library.finalize(0) }()
 	key, err := library.findKey(login)
 	for goOn := reply(nil, err); goOn; {
 		var request hsm.Request
