@@ -58,6 +58,20 @@ groups:
         annotations:
           summary: The latest reload was refused, or waits for a restart.
 
+      - alert: SamlarkChangeHeld
+        expr: samlark_held_changes > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: A change waits for your word. samlark changes list shows it.
+
+      - alert: SamlarkHistoryDown
+        expr: samlark_history_up == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The history's database does not answer, so no notice goes out.
+
       - alert: SamlarkOwnCertificateExpiring
         expr: samlark_certificate_expiry_seconds < 30 * 86400
         labels: {severity: warning}

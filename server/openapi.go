@@ -88,6 +88,9 @@ func (s *Server) operations() (all []openapi.Operation) {
 	add("Identity provider", nil, idpOperations())
 	add("Health", nil, healthOperations())
 	add("Admin", admin, adminOperations())
+	if s.opts.History != nil {
+		add("History", admin, historyOperations())
+	}
 	add("Documents", admin, documentOperations())
 	add("CAS REST", []Role{RoleAdmin, RoleREST}, restOperations())
 	if s.opts.RESTStore != "" {

@@ -18,7 +18,7 @@ func TestTheDescriptionHasEveryRouteAndNoOther(t *testing.T) {
 	for _, role := range []Role{RoleAdmin, RoleViewer, RoleMetrics, RoleREST, RoleMDQ} {
 		tokens = append(tokens, Token{Name: string(role), Role: role, Secret: string(role)})
 	}
-	for _, opts := range []Options{{}, {RESTStore: "jdbc", MDQ: MDQOptions{Token: "mdq"}}} {
+	for _, opts := range []Options{{}, {RESTStore: "jdbc", History: new(History), MDQ: MDQOptions{Token: "mdq"}}} {
 		opts.Logger, opts.Tokens = slog.New(slog.DiscardHandler), func() []Token { return tokens }
 		s := New(opts)
 		defer s.Close()

@@ -43,6 +43,7 @@ var eventType = &script.Type{
 		{Name: "at", Type: "string", Doc: "When samlark found it, in RFC 3339."},
 		{Name: "text", Type: "string", Doc: "What happened, on one line."},
 		{Name: "entityId", Type: "string", Doc: "The entity that it concerns."},
+		{Name: "inUse", Type: "bool", Doc: "Whether that entity has been looked up in the last 180 days."},
 		{Name: "service", Type: "string", Doc: "The name of the service that it concerns."},
 		{Name: "who", Type: "string", Doc: "Who did it, if samlark knows."},
 		{Name: "changes", Type: "list[dict[any]]", Doc: "The weightiest changes of an entity, as `samlark diff --json` gives them."},

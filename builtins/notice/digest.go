@@ -78,9 +78,22 @@ func firstOfEachService(events []script.Args) (chosen []script.Args) {
 	groups := groupBy(events, "service")
 	slices.SortStableFunc(groups, func(a, b []script.Args) int { return cmp.Compare(len(a), len(b)) })
 	for _, group := range groups {
+		slices.SortStableFunc(group, func(a, b script.Args) int { return cmp.Compare(weight(b), weight(a)) })
 		chosen = append(chosen, group[:min(len(group), maxOfAService)]...)
 	}
 	return chosen
+}
+
+// weight puts the entities in use first, and then those whose keys or endpoints have changed.
+func weight(event script.Args) (weight int) {
+	if changes := event.List("changes"); len(changes) > 0 {
+		weightiest, _ := changes[0].(map[string]any)
+		weight = map[string]int{"keys": 2, "endpoints": 1}[script.Args(weightiest).String("kind")]
+	}
+	if event.Bool("inUse") {
+		weight += 3
+	}
+	return weight
 }
 
 // groupBy keeps the order in which the values first occur.

@@ -10,7 +10,8 @@ import (
 
 // Notices is what notices are sent with.
 func (a *App) Notices() notice.Site {
-	return notice.Site{Config: a.Config, Engine: a.Engine, Deliver: a.HTTP.Deliver}
+	inUse := func(entityID string) bool { return a.History.InUse(entityID) }
+	return notice.Site{Config: a.Config, Engine: a.Engine, InUse: inUse, Deliver: a.HTTP.Deliver}
 }
 
 // giveNotices watches the server and sends what it finds, until stop is called.

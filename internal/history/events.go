@@ -31,6 +31,8 @@ type Event struct {
 	At       time.Time `json:"at"`
 	EntityID string    `json:"entityId,omitempty"`
 	Service  string    `json:"service,omitempty"`
+	// InUse is set, as the event is sent, if the entity has been looked up lately.
+	InUse bool `json:"inUse,omitempty"`
 	// Text says in one sentence what happened.
 	Text string `json:"text"`
 	// Who did it, if samlark knows.

@@ -42,6 +42,8 @@ type Engine interface {
 type Site struct {
 	Config *config.Config
 	Engine Engine
+	// InUse reports whether an entity has been looked up lately.
+	InUse func(entityID string) bool
 	// Deliver posts JSON to a webhook.
 	Deliver func(call *script.Call, address string, headers map[string]string, payload any) error
 }
@@ -95,6 +97,9 @@ func (s Site) Send(call *script.Call, t Target, events []history.Event) (sent bo
 	if len(events) == 0 {
 		return false, nil
 	}
+	for i := range events {
+		events[i].InUse = events[i].EntityID != "" && s.InUse(events[i].EntityID)
+	}
 	sender, err := s.Load(t)
 	if err == nil {
 		err = s.Call(call, sender, s.channel(t), events, nil)
@@ -141,7 +146,7 @@ func recordOf(event history.Event) script.Record {
 	}
 	return script.Record{
 		"id": event.ID, "kind": event.Kind, "at": stamp(event.At), "text": noticebuiltin.Line(redact.Output(event.Text), maxText),
-		"entityId": event.EntityID, "service": event.Service, "who": event.Who, "changes": changes, "hold": event.Hold,
+		"entityId": event.EntityID, "inUse": event.InUse, "service": event.Service, "who": event.Who, "changes": changes, "hold": event.Hold,
 		"fix": redact.Output(event.Fix), "expiresAt": stamp(event.ExpiresAt),
 	}
 }

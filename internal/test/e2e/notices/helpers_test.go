@@ -2,6 +2,7 @@ package notices
 
 import (
 	"encoding/json"
+	"flag"
 	"fmt"
 	"io"
 	"net/http"
@@ -22,14 +23,20 @@ const (
 	hookPath = "/services/T0/B0/hookSecret0123456789"
 )
 
+// The tests mostly wait for notices to be gathered, so all may run at once.
+func TestMain(m *testing.M) {
+	_ = flag.Set("test.parallel", "16")
+	m.Run()
+}
+
 func sp(entityID, version string) string {
 	return samltest.SP(entityID, "https://example.org/"+version)
 }
 
 type event struct {
-	ID                                            int64
-	Kind, Text, EntityID, Service, Fix, ExpiresAt string
-	Changes                                       []struct{ Kind, Action, What string }
+	ID                                                  int64
+	Kind, Text, EntityID, Service, Fix, ExpiresAt, Hold string
+	Changes                                             []struct{ Kind, Action, What string }
 }
 
 type post struct {

@@ -141,9 +141,11 @@ func TestOnEventInEachLanguage(t *testing.T) {
 
 def test_a_federation_hides_no_partner():
     feed = [{"kind": "entityChanged", "service": "Feed", "entityId": "urn:member:%d" % i} for i in range(15000)]
+    feed[9000]["changes"] = [{"kind": "keys", "action": "added", "what": "a key"}]
     post = test.onEvent("builtin:webhook-notice", feed + [{"kind": "entityChanged", "service": "Payroll", "entityId": "urn:payroll"}, {"kind": "sourceFailed"}]).posts[0]
     assert.true(post["text"].startswith("1 service fails to load:"))
     assert.contains(post["text"], "15001 entities changed:\n- urn:payroll")
+    assert.contains(post["text"], "Payroll\n- urn:member:9000")
     assert.contains(post["text"], "- and 14990 more")
     assert.eq((len(post["events"]), post["omitted"]), (1000, 14002))
 `)

@@ -32,11 +32,22 @@ idp:
   baseUrl: https://sso.example.org/cas
   keySize: 2048
   crypto: {encryptionKey: %sA, signingKey: %s}`, proxy.URL, strings.Repeat("encryption", 9)[:85], strings.Repeat("signing", 13)[:86]))
-	site.Write("wiki.xml", testkit.Read(t, filepath.Join("testdata", "wiki.xml")))
+	document := testkit.Read(t, filepath.Join("testdata", "wiki.xml"))
+	site.Write("wiki.xml", document)
 	site.Service(1, wiki, "wiki.xml", sitetest.Fields{"name": "Wiki", "metadataCriteriaRoles": "SPSSODescriptor,IDPSSODescriptor"})
 	site.Service(2, "https://.+", "jdbc://")
 	site.Write("scripts/broken.star", "def run(:")
+	site.Write("scripts/guard.star", "def reviewChange(change):\n    if change.newHosts:\n        hold('a new host')\n")
 	server := site.Serve().Ready()
+	// The wiki gets a second version, and a third that is held.
+	await := func(path, text string) {
+		testkit.Eventually(t, path+" has "+text, func() bool { return strings.Contains(server.Admin("GET", path, "").Body, text) })
+	}
+	await("/admin/history?entityId="+wiki, `"versions"`)
+	site.Write("wiki.xml", strings.Replace(document, "/acs", "/second", 1))
+	await("/admin/history?entityId="+wiki, "/second")
+	site.Write("wiki.xml", strings.Replace(document, "wiki.example.org/acs", "elsewhere.example.org/acs", 1))
+	await("/admin/changes", "a new host")
 	sitetest.Expect(t, server.Admin("PUT", "/admin/stores/old/documents/blog", samltest.SP("https://blog.example.org/saml", "https://blog.example.org/acs")), 201)
 	return site, server
 }

@@ -16,6 +16,10 @@ tests:
       - {series: samlark_definition_problems, values: 0x120}
       - {series: samlark_broken_scripts, values: 0x120}
       - {series: samlark_idp_problems, values: 0x120}
+      - {series: samlark_signing_problems, values: 0x120}
+      - {series: samlark_config_problems, values: 0x120}
+      - {series: samlark_held_changes, values: 0x120}
+      - {series: samlark_history_up, values: 1x120}
     promql_expr_test:
       - {expr: ALERTS, eval_time: 90m, exp_samples: []}
 
@@ -37,6 +41,10 @@ tests:
       - {series: samlark_definition_problems, values: 0x120}
       - {series: samlark_broken_scripts, values: 1x120}
       - {series: samlark_idp_problems, values: 0x120}
+      - {series: samlark_signing_problems, values: 1x120}
+      - {series: samlark_config_problems, values: 1x120}
+      - {series: samlark_held_changes, values: 1x120}
+      - {series: samlark_history_up, values: 0x120}
     promql_expr_test:
       - expr: count by (alertname, service) (ALERTS{alertstate="firing"})
         eval_time: 90m
@@ -52,3 +60,7 @@ tests:
           - {labels: '{alertname="SamlarkNoticesFailing"}', value: 1}
           - {labels: '{alertname="SamlarkDiskErrors"}', value: 1}
           - {labels: '{alertname="SamlarkClusterDisconnected"}', value: 1}
+          - {labels: '{alertname="SamlarkSigningProblem"}', value: 1}
+          - {labels: '{alertname="SamlarkConfigNotInForce"}', value: 1}
+          - {labels: '{alertname="SamlarkChangeHeld"}', value: 1}
+          - {labels: '{alertname="SamlarkHistoryDown"}', value: 1}

@@ -43,8 +43,13 @@ special = {
     "getRoot": lambda name: send(name, accept="text/html"),
     "createRestIdp": lambda name: send(name, body=send("getRestIdp").json() | {"appliesTo": "Wiki-1"}),
     "listExpiries": lambda name: (send(name, days=3660), send(name, accept="text/csv", format="csv")),
+    "rollBack": lambda name: [send(each) for each in (name, "getHistory", "listChanges", "getStatus", "undoRollback")],
+    "undoRollback": lambda name: (send("rollBack"), send(name)),
     "getConsoleFile": lambda name: [send(name, file=each) for each in ("app.js", "style.css", "icon.svg")],
 }
+# While a change is still held, these have more to show.
+for name in ("getHistory", "listChanges", "explainLookup"):
+    send(name)
 for name, (_, _, described) in operations.items():
     send("putDocument")
     if name in special:
@@ -54,4 +59,5 @@ for name, (_, _, described) in operations.items():
             send(name, accept=media_type)
 send("explainLookup", entityId="urn:unknown")
 send("explainLookup", entityId="urn:failing")
+send("getUsage")
 print(len(operations), "operations")
