@@ -56,6 +56,14 @@ func (l *Listing) Unlisted() (services []*registry.Service) {
 	return services
 }
 
+// Lapse is why the entity's transforms fail, if it is served as they made it before they were edited.
+func (l Located) Lapse() error {
+	if l.form == nil {
+		return nil
+	}
+	return l.form.Lapse()
+}
+
 // A dropWatcher asks as its snapshot does, and notes whether a transform dropped the entity.
 type dropWatcher struct {
 	snapshot

@@ -225,6 +225,12 @@ func (d *draft) add(p *piece) (err error) {
 	if p.member.Mended != "" {
 		p.warnings = slices.Insert(p.warnings, 0, "mended: "+p.member.Mended)
 	}
+	if lapse := p.located.Lapse(); lapse != nil {
+		p.warnings = append(p.warnings, "it is as it was before an edit that fails: "+engine.ShownError(lapse))
+	}
+	if p.entity.Instead != "" {
+		p.warnings = append(p.warnings, "it is an earlier version: "+p.entity.Instead)
+	}
 	for _, warning := range p.warnings {
 		d.report.Remarks = append(d.report.Remarks, Remark{entityID, warning})
 	}

@@ -100,11 +100,21 @@ func Run(ctx context.Context, e *engine.Engine, folder *Folder, opts Options) (*
 func checkSources(listing *engine.Listing, signUnverified bool) error {
 	const maxShown = 10
 	failures := slices.Clone(listing.Missing)
-	untrusted := map[*registry.Service]bool{}
+	failed, listed, lapsed := map[*registry.Service]bool{}, map[*registry.Service]int{}, map[*registry.Service]int{}
 	for i := range listing.Entities {
-		entity := &listing.Entities[i].Entity
-		if err := checkTrust(entity, signUnverified); err != nil && !untrusted[entity.Service] {
-			failures, untrusted[entity.Service] = append(failures, err), true
+		listed[listing.Entities[i].Service]++
+	}
+	for i := range listing.Entities {
+		entity := &listing.Entities[i]
+		err := checkTrust(&entity.Entity, signUnverified)
+		// A server bridges a broken edit with what it served before. Here the edition in force does.
+		if lapse := entity.Lapse(); lapse != nil {
+			if lapsed[entity.Service]++; lapsed[entity.Service] > max(listed[entity.Service]/2, 1) {
+				err = fmt.Errorf("service %s: its transform fails for most entities, such as %s: %w", engine.Label(entity.Service), entity.ID, lapse)
+			}
+		}
+		if err != nil && !failed[entity.Service] {
+			failures, failed[entity.Service] = append(failures, err), true
 		}
 	}
 	if more := len(failures) - maxShown; more > 0 {

@@ -24,7 +24,7 @@ type Report struct {
 	Dropped []string `json:"dropped"`
 	// Filtered counts those that the sources hold and no service lets pass.
 	Filtered int `json:"filtered"`
-	// Remarks are about entities that are published: what was mended, and the rules' warnings.
+	// Remarks are about entities that are published: what was mended or held back, and the rules' warnings.
 	Remarks []Remark `json:"remarks"`
 	// Warnings are about sources and the run.
 	Warnings []string `json:"warnings"`

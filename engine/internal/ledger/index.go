@@ -79,7 +79,7 @@ func (fs *Forms) recallOrRenew(job Job, recipe string) (*Form, []byte, error) {
 	}
 	if t := form.transformed; t == nil {
 		fs.index.note(key, indexed{Digest: form.Digest})
-	} else if t.err == nil && t.resolver == 0 && t.Stamp == nil && t.key != "" {
+	} else if t.err == nil && t.lapse == nil && t.resolver == 0 && t.Stamp == nil && t.key != "" {
 		fs.index.note(key, indexed{form.Digest, t.record, t.key})
 	}
 	return form, xml, nil

@@ -180,3 +180,46 @@ func TestARuleThatCrashesFailsTheRun(t *testing.T) {
 		t.Error("something was published")
 	}
 }
+
+func TestABrokenEditIsToldOnEveryRun(t *testing.T) {
+	t.Parallel()
+	site := sitetest.New(t, "sandbox: {files: [feed.xml]}\nproperties: {stamp: one}")
+	setFeed(site, numbered(4)...)
+	site.Service(1, ".+", site.Write("scripts/stamp.star", stamping))
+	published(t, site)
+	failFor := func(condition string) {
+		site.Write("scripts/stamp.star", strings.Replace(stamping, "    return entity", "    return fail(\"a slip\") if "+condition+" else entity", 1))
+	}
+	failFor(`entity.entityId == "urn:sp:001"`)
+	for range 2 {
+		testkit.Contains(t, site.Expect(0, "publish", "out").Stdout, "urn:sp:001: it is as it was before", "a slip", "Published 4 entities")
+	}
+	failFor("True")
+	for range 2 {
+		testkit.Contains(t, site.Expect(1, "publish", "out").Stderr, "S1", "a slip")
+	}
+}
+
+func TestARollbackIsPublished(t *testing.T) {
+	t.Parallel()
+	site := siteOver(t, "", numbered(2)...)
+	server := site.Serve().Ready()
+	recorded := func(count int) func() bool {
+		return func() bool {
+			result := site.Run("history", "urn:sp:001", "--json")
+			return result.Code == 0 && len(testkit.Decode[struct{ Versions []any }](t, result.Stdout).Versions) == count
+		}
+	}
+	testkit.Eventually(t, "the first version is recorded", recorded(1))
+	setFeed(site, sp("urn:sp:000"), edited("urn:sp:001", "/acs", "/moved"))
+	testkit.Eventually(t, "the second version is recorded", recorded(2))
+	server.Stop()
+	published(t, site, "--entities")
+
+	site.Expect(0, "rollback", "urn:sp:001")
+	testkit.Contains(t, site.Expect(0, "publish", "out").Stdout, "urn:sp:001: it is an earlier version", "1 changed")
+	verified(t, site, aggregate)
+	testkit.Lacks(t, testkit.Read(t, site.Path(aggregate))+testkit.Read(t, site.Path(ownFile("urn:sp:001"))), "/moved")
+	site.Expect(0, "rollback", "urn:sp:001", "--undo")
+	want(t, "changed", published(t, site).Changed, "urn:sp:001")
+}
