@@ -129,6 +129,7 @@ func (w walk) oversee(f finding) finding {
 		}
 		err = fmt.Errorf("%s; %w", v.Why, err)
 	}
+	w.explain.addFailure(turn{member: f.member}, err)
 	return finding{err: couldNotResolve(f.ID, []error{f.member.failed(err)}), spoilt: true}
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/samlark/samlark/engine/script"
 	"github.com/samlark/samlark/internal/base/problem"
 	"github.com/samlark/samlark/internal/history"
+	"github.com/samlark/samlark/internal/review/diagnosis"
 )
 
 const (
@@ -154,7 +155,7 @@ func (s *Server) addServices(report *status) {
 		if (service.State != engine.StateStale && service.State != engine.StateFailing) || held[service.LastError] {
 			continue
 		}
-		fix := "bring the source back, or correct the service; `samlark check --sources` tries it"
+		fix := cmp.Or(diagnosis.Remedy(service.LastError), "bring the source back, or correct the service; `samlark check --sources` tries it")
 		if service.State == engine.StateStale {
 			fix += ". A last good copy serves meanwhile"
 		}

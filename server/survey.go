@@ -93,7 +93,9 @@ func (s *Server) surveyQuery(p *parameters) survey.Query {
 	if err != nil {
 		p.err = err
 	}
-	return survey.Query{Service: service, Offset: p.number("offset", 0, 0, math.MaxInt32), Limit: p.number("limit", defaultPageSize, 0, maxPageSize)}
+	return survey.Query{
+		Service: service, Offset: p.number("offset", 0, 0, math.MaxInt32), Limit: p.number("limit", defaultPageSize, 0, maxPageSize), History: s.opts.History,
+	}
 }
 
 // parameters reads a request's query, and keeps the latest fault.

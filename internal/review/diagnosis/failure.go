@@ -26,6 +26,21 @@ func anyOf(phrases ...string) *regexp.Regexp { return regexp.MustCompile(strings
 // symptoms has the most telling first.
 var symptoms = []symptom{
 	{
+		"held", anyOf("is held, and version", "so that change is held"), "metadataLocation",
+		"A change to its metadata is held, and waits for someone's word.",
+		"Look at it with `samlark changes list`, and accept it or have the source put right.",
+	},
+	{
+		"rolledBack", anyOf("is rolled back to version"), "metadataLocation",
+		"It is rolled back to a version that cannot be served.",
+		"End that with `samlark rollback ENTITY_ID --undo`, or roll back to another version.",
+	},
+	{
+		"history", anyOf("since the history cannot be read"), "metadataLocation",
+		"Its metadata has changed, and cannot be reviewed while the history's database is down.",
+		"Bring that database back.",
+	},
+	{
 		"wrongCertificate", anyOf(metadata.ErrWrongKey.Error()), "metadataSignatureLocation",
 		"The metadata is signed with another key than that of the configured certificate.",
 		"Ask its publisher, by a way that you trust, for the fingerprint of its signing certificate. Configure that certificate only if it is the one that the document names.",
@@ -94,13 +109,32 @@ var symptoms = []symptom{
 
 var scriptPlace = regexp.MustCompile(`([^\s:"(]+\.(?:star|[cm]?js|ts))(?::(\d+))?(?::\d+)?: `)
 
+func symptomOf(failure string) (symptom, bool) {
+	withoutScripts := scriptPlace.ReplaceAllString(engine.ShownError(errors.New(failure)), "")
+	for _, s := range symptoms {
+		if s.words.MatchString(withoutScripts) {
+			return s, true
+		}
+	}
+	return symptom{}, false
+}
+
+// Remedy returns what to do about a service's failure, in the form of a problem's fix, or "" if it is of no known kind.
+func Remedy(failure string) string {
+	s, known := symptomOf(failure)
+	if !known {
+		return ""
+	}
+	return strings.ToLower(s.fix[:1]) + strings.TrimSuffix(s.fix[1:], ".")
+}
+
 // failure explains a lookup that ended in neither an entity nor its absence.
 func (l lookup) failure(err error) Diagnosis {
 	var service *registry.Service
 	cause := err
-	// A pinned service's failure ends the search, and so comes last.
+	// A pinned service's failure ends the search, and so outweighs those before it.
 	for _, turn := range l.turns {
-		if turn.Failure != nil && (service == nil || turn.Service.Pinned != "") {
+		if turn.Failure != nil && errors.Is(err, turn.Failure) && (service == nil || turn.Service.Pinned != "") {
 			service, cause = turn.Service, turn.Failure
 		}
 	}
@@ -124,11 +158,8 @@ func ofError(err error, service *registry.Service) Diagnosis {
 			Fix: strings.ToUpper(fix[:1]) + fix[1:] + ".", File: p.File, Line: p.Line,
 		}.about(service, "")
 	}
-	withoutScripts := scriptPlace.ReplaceAllString(text, "")
-	for _, s := range symptoms {
-		if s.words.MatchString(withoutScripts) {
-			return Diagnosis{Kind: s.kind, Cause: s.cause, Detail: text, Fix: s.fix}.about(service, s.field)
-		}
+	if s, known := symptomOf(text); known {
+		return Diagnosis{Kind: s.kind, Cause: s.cause, Detail: text, Fix: s.fix}.about(service, s.field)
 	}
 	if found := scriptPlace.FindStringSubmatch(text); found != nil {
 		line, _ := strconv.Atoi(found[2])

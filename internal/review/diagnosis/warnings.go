@@ -27,11 +27,11 @@ func (l lookup) warningsAbout(entity engine.Entity, now time.Time) (warnings []D
 	}
 	if entity.Stale != nil {
 		d := ofError(entity.Stale, entity.Service)
-		cause := " " + d.Cause
+		cause := d.Cause
 		if d.Kind == "unavailable" {
-			cause = ""
+			cause = "Its source fails."
 		}
-		d.Kind, d.Cause = "stale", fmt.Sprintf("Its source fails, so this is the last good copy, from %s.%s", entity.LoadedAt.UTC().Format("2006-01-02 15:04:05 MST"), cause)
+		d.Kind, d.Cause = "stale", fmt.Sprintf("%s So this is the last good copy, from %s.", cause, entity.LoadedAt.UTC().Format("2006-01-02 15:04:05 MST"))
 		warnings = append(warnings, d)
 	}
 	return warnings

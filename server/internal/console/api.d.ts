@@ -9,6 +9,7 @@ interface Status {
   ready: boolean
   services: Partial<Record<State, number>>
   problems: Problem[]
+  rollbacks?: Rollback[]
   caller: { name: string; role: string }
   counters: { found: number; notFound: number; failed: number }
 }
@@ -20,6 +21,10 @@ interface Problem {
   line?: number
   message: string
   fix?: string
+  count?: number
+  services?: string[]
+  lookups?: number
+  entityId?: string
 }
 
 interface Paged<T> {
@@ -47,11 +52,11 @@ interface ServiceStatus {
   warnings?: string[]
 }
 
-interface Service extends ServiceStatus {
+interface Service extends ServiceStatus, Use {
   key: string
 }
 
-interface FoundEntity {
+interface FoundEntity extends Use {
   entityId: string
   displayName?: string
   otherName?: string
@@ -97,6 +102,7 @@ interface Script {
   loadedAt?: string
   error?: string
   errorLine?: number
+  failsIn?: string
 }
 
 interface Explanation {
@@ -111,6 +117,7 @@ interface Explanation {
   details?: Details
   faults?: Fault[]
   notListed?: string
+  instead?: string
   serviceKey?: string
   diagnosis?: Diagnosis
   warnings?: Diagnosis[]
@@ -166,7 +173,86 @@ interface Certificate {
   keyBits?: number
 }
 
+interface Use {
+  lookups: number
+  lastUsed?: string
+}
+
+// A service's number is rounded if it is large.
+interface OfService {
+  service: string
+  serviceId: number
+}
+
+interface Change {
+  kind: string
+  action: string
+  role?: string
+  what: string
+}
+
+interface Version extends OfService {
+  version: number
+  at: string
+  kind: "added" | "changed" | "removed"
+  who?: string
+  changes?: Change[]
+  validUntil?: string
+  serving?: boolean
+}
+
+interface HistoryDecision {
+  at: string
+  who: string
+  text: string
+}
+
+interface Hold extends OfService {
+  id: string
+  kind: "change" | "loss"
+  at: string
+  reason: string
+  until?: string
+  entityId?: string
+  changes?: Change[]
+  keptVersion?: number
+  had?: number
+  lostCount?: number
+  lost?: string[]
+}
+
+interface Rollback extends OfService {
+  entityId: string
+  version: number
+  at: string
+  who: string
+  until?: string
+}
+
+interface EntityHistory {
+  entityId: string
+  versions: Version[]
+  decisions: HistoryDecision[]
+  held?: Hold
+  rollback?: Rollback
+  use: Use
+}
+
+interface Unanswered extends Use {
+  entityId: string
+  outcome: "notFound" | "failed"
+}
+
+interface Usage {
+  since?: string
+  services: (Use & { id: number; name: string; serviceId: string })[]
+  unanswered: Unanswered[]
+}
+
 interface Replies {
+  history: EntityHistory
+  changes: { held: Hold[]; rollbacks: Rollback[] }
+  usage: Usage
   status: Status
   scripts: Script[]
   explain: Explanation

@@ -13,6 +13,7 @@ import (
 	"github.com/samlark/samlark/engine"
 	"github.com/samlark/samlark/engine/metadata"
 	"github.com/samlark/samlark/engine/registry"
+	"github.com/samlark/samlark/internal/history"
 )
 
 const (
@@ -27,6 +28,22 @@ type Query struct {
 	// Service narrows it to one service, or is nil.
 	Service       *registry.Service
 	Offset, Limit int
+	// History counts the lookups, and may be nil.
+	History *history.Keeper
+}
+
+func (q Query) entityUse(entityID string) history.Use {
+	if q.History == nil {
+		return history.Use{}
+	}
+	return q.History.EntityUse(entityID)
+}
+
+func (q Query) serviceUse(id int64) history.Use {
+	if q.History == nil {
+		return history.Use{}
+	}
+	return q.History.ServiceUse(id)
 }
 
 // A Page is part of a list.
@@ -79,6 +96,7 @@ type Entity struct {
 	ValidUntil time.Time `json:"validUntil,omitzero"`
 	Service    string    `json:"service"`
 	ServiceKey string    `json:"serviceKey"`
+	history.Use
 }
 
 // A Search finds entities. It is safe for concurrent use.
@@ -141,7 +159,7 @@ func (s *Search) Entities(ctx context.Context, q Query, text string) (Page[Entit
 	for _, m := range pageOf(matches, q).Items {
 		page.Items = append(page.Items, Entity{
 			m.Entry.ID, cut(m.Entry.DisplayName), cut(wanted.nameThatAdds(m.names.written, m.Entry.ID, m.Entry.DisplayName)),
-			m.Roles.Names(), m.Entry.ValidUntil, m.Service.Name, keyOf(m.Service.ID),
+			m.Roles.Names(), m.Entry.ValidUntil, m.Service.Name, keyOf(m.Service.ID), q.entityUse(m.Entry.ID),
 		})
 	}
 	return page, nil
@@ -151,6 +169,7 @@ func (s *Search) Entities(ctx context.Context, q Query, text string) (Page[Entit
 type Service struct {
 	engine.ServiceStatus
 	Key string `json:"key"`
+	history.Use
 }
 
 // States are those of a service, the worst first.
@@ -164,7 +183,7 @@ func Services(e *engine.Engine, q Query, text, state string) Page[Service] {
 		key := keyOf(status.ID)
 		if (q.Service == nil || q.Service.ID == status.ID) && (state == "" || state == status.State) &&
 			wanted.areIn(key, fold(status.Name), fold(status.ServiceID), fold(status.Location), fold(status.Script)) {
-			byState[status.State] = append(byState[status.State], Service{status, key})
+			byState[status.State] = append(byState[status.State], Service{status, key, q.serviceUse(status.ID)})
 		}
 	}
 	var matches []Service

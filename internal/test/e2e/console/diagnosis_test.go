@@ -95,6 +95,7 @@ func fingerprintOf(signer *samltest.Signer) string {
 }
 
 func TestEachFailureHasItsOwnDiagnosis(t *testing.T) {
+	t.Parallel()
 	c := newClinic(t)
 	server := c.Serve().Ready()
 	for _, each := range []struct {

@@ -23,6 +23,7 @@ func lookupOf(entityID string) string { return "lookup?entityId=" + url.QueryEsc
 var everyView = []string{"overview", "services", fmt.Sprint("service?id=", payrollID), "entities", lookupOf(idOf("learn")), lookupOf(idOf("gone")), "expiries", "scripts"}
 
 func TestThePage(t *testing.T) {
+	t.Parallel()
 	c := newCampus(t)
 	p := openConsole(t, c.AdminURL)
 
@@ -273,6 +274,7 @@ const contrast = `(() => {
 })()`
 
 func TestBehindAPrefixWithThePasswordInTheAddress(t *testing.T) {
+	t.Parallel()
 	server := sitetest.New(t, "").Serve().Ready()
 	target, err := url.Parse(server.AdminURL)
 	if err != nil {

@@ -18,6 +18,7 @@ import (
 )
 
 func TestSearchAndExportOfNamesInAnyLanguage(t *testing.T) {
+	t.Parallel()
 	const formula = `=HYPERLINK("x");+1`
 	site := sitetest.New(t, "")
 	site.Write("feed.xml", samltest.Aggregate("",

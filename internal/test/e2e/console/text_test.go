@@ -22,7 +22,7 @@ func TestMarkupStaysText(t *testing.T) {
 	site.Write("scripts/broken.star", "fail('"+markup+"')\n")
 	p := openConsole(t, site.Serve().Ready().AdminURL)
 
-	for _, view := range []string{"overview", "services", "service?id=1", "entities", "expiries", "scripts", lookupOf(entityID), "service?id=" + url.QueryEscape(markup)} {
+	for _, view := range []string{"overview", "services", "service?id=1", "entities", "expiries", "scripts", lookupOf(entityID), "service?id=" + url.QueryEscape(markup), "usage", historyOf(entityID)} {
 		p.visit(view)
 		p.shows("body", "<img src=x onerror=console.log(1)><b>bold</b>&amp;")
 		if made := p.count(`main img, #failure img, b, [onerror], a:not([href^="#"])`); made > 0 {

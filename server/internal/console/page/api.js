@@ -64,6 +64,40 @@ export async function expiriesAsCSV(values) {
   return (await send(`expiries${queryOf({ ...values, format: "csv" })}`, {})).blob()
 }
 
+/**
+ * @param {string} entityId
+ * @param {number} version
+ */
+export async function versionXML(entityId, version) {
+  return (await send(`history/xml${queryOf({ entityId, version })}`, {})).blob()
+}
+
+/**
+ * @param {string} id
+ * @returns {Promise<unknown>}
+ */
+export function acceptChange(id) {
+  return request(`changes/${encodeURIComponent(id)}/accept`, { method: "POST" })
+}
+
+/**
+ * @param {string} entityId
+ * @param {number} to
+ * @param {string} span is blank for no end
+ * @returns {Promise<Rollback>}
+ */
+export function rollBack(entityId, to, span) {
+  return request(`rollback${queryOf({ entityId, to, for: span })}`, { method: "POST" })
+}
+
+/**
+ * @param {string} entityId
+ * @returns {Promise<unknown>}
+ */
+export function undoRollback(entityId) {
+  return request(`rollback${queryOf({ entityId })}`, { method: "DELETE" })
+}
+
 /** @returns {Promise<Script[]>} */
 export function reloadScripts() {
   return request("scripts/reload", { method: "POST" })

@@ -1,15 +1,18 @@
 // Shows the view that the address names, and keeps it up to date.
 
 import { get, mayAct, messageOf, queryOf } from "./api.js"
+import { changesView } from "./changes.js"
 import { byId, el, fill, visible } from "./dom.js"
 import { entitiesView } from "./entities.js"
 import { expiriesView } from "./expiries.js"
 import { count, moment, span, timeLeft } from "./format.js"
+import { historyView } from "./history.js"
 import { lookupView } from "./lookup.js"
 import { overviewView } from "./overview.js"
 import { badge, callout, empty, link } from "./parts.js"
 import { scriptsView } from "./scripts.js"
 import { serviceView, servicesView } from "./services.js"
+import { usageView } from "./usage.js"
 
 /** @import { Place, View } from "./parts.js" */
 
@@ -20,8 +23,14 @@ const views = new Map([
   ["entities", entitiesView],
   ["lookup", lookupView],
   ["expiries", expiriesView],
+  ["history", historyView],
+  ["changes", changesView],
+  ["usage", usageView],
   ["scripts", scriptsView],
 ])
+
+// These views have no tab of their own.
+const parents = new Map([["service", "services"], ["history", "entities"]])
 
 const pauses = { usual: 10_000, starting: 2000, unfinished: 250 }
 
@@ -49,7 +58,7 @@ function open() {
   loadedAt = 0
   document.title = `${visible(view.title)} · samlark`
   for (const tab of document.querySelectorAll("nav a")) {
-    tab.setAttribute("aria-current", tab.getAttribute("href") === `#${name === "service" ? "services" : name}` ? "page" : "false")
+    tab.setAttribute("aria-current", tab.getAttribute("href") === `#${parents.get(name) ?? name}` ? "page" : "false")
   }
   byId("view").replaceChildren(el("div", "stack", ...view.frame))
   load()
@@ -131,7 +140,7 @@ addEventListener("hashchange", () => {
 
 addEventListener("keydown", event => {
   const typing = event.target instanceof HTMLInputElement && event.target.type !== "radio"
-  if (event.key !== "/" || typing || event.ctrlKey || event.metaKey || event.altKey) return
+  if (event.key !== "/" || typing || document.querySelector("dialog") || event.ctrlKey || event.metaKey || event.altKey) return
   event.preventDefault()
   const box = () => byId("view").querySelector("input")
   if (!box() || box()?.type === "radio") {

@@ -30,7 +30,7 @@ const lastPart = urn => urn.replace(/^urn:oasis:names:tc:SAML:2\.0:bindings:|^ur
  * @param {Explanation} lookup
  */
 export function entityCard({ entityId, displayName, organization, registrationAuthority, attributes, contacts }, { service, serviceKey, validUntil }) {
-  return card(displayName || "Entity", null, facts([
+  return card(displayName || "Entity", link("history", { entityId }, "Its history"), facts([
     ["entityID", code(entityId)],
     ["Answered by", serviceKey && link("service", { id: serviceKey }, service || serviceKey)],
     ["Valid until", validUntil && el("span", "", time(validUntil, date), el("span", "muted", ` · ${relative(validUntil)}`))],

@@ -1,7 +1,7 @@
 import { get, mayAct } from "./api.js"
 import { el, fill } from "./dom.js"
 import { count, date, roleName } from "./format.js"
-import { empty, heading, incomplete, link, lookupLink, pageSize, pager, region, searchBox, table, time } from "./parts.js"
+import { empty, heading, incomplete, lastUse, link, lookupLink, pageSize, pager, region, searchBox, table, time } from "./parts.js"
 
 /** @import { Place, View } from "./parts.js" */
 
@@ -33,10 +33,12 @@ export function entitiesView(place) {
         entity.roles.map(roleName).join(", "),
         link("service", { id: entity.serviceKey }, entity.service || entity.serviceKey),
         time(entity.validUntil, date),
+        [lastUse(entity), ...(entity.lookups > 0 ? [el("div", "muted small", count(entity.lookups, "lookup"))] : [])],
+        link("history", { entityId: entity.entityId }, "History"),
       ])
       fill(list,
         incomplete(page),
-        rows.length > 0 ? table("entities", ["Entity", "Roles", "Service", "Valid until"], rows)
+        rows.length > 0 ? table("entities", ["Entity", "Roles", "Service", "Valid until", "Last use", "Versions"], rows)
           : empty("No loaded entity matches. ", text && mayAct() && lookupLink({ entityId: text, service }, "Look it up as an entityID")),
         pager(place, page))
     },

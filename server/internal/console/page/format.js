@@ -60,12 +60,14 @@ export function shortPath(path) {
 }
 
 /**
- * Takes the place off a message of the form file:line:column: text.
+ * Takes the place out of a message of the form file:line:column: text. The message may have the file's whole path.
  * @param {string} message
  * @param {string | undefined} file
  */
 export function withoutPlace(message, file) {
-  return file && message.startsWith(`${file}:`) ? message.slice(file.length).replace(/^(:\d+)*: /, "") : message
+  if (!file) return message
+  const path = file.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")
+  return message.replace(new RegExp(`(^|: )(?:\\S*/)?${path}(?::\\d+)*: `), "$1")
 }
 
 /**

@@ -2,7 +2,7 @@ import { get, mayAct, messageOf, queryOf } from "./api.js"
 import { entityCard, faultsCard, roleCard, xmlCard } from "./details.js"
 import { diagnosisCard } from "./diagnosis.js"
 import { el, fill } from "./dom.js"
-import { badge, callout, card, empty, heading } from "./parts.js"
+import { badge, callout, card, empty, heading, link } from "./parts.js"
 
 /** @import { Place, View } from "./parts.js" */
 
@@ -20,7 +20,7 @@ export function lookupView(place) {
   const outcome = el("div", { id: "outcome", class: "stack" })
   // A lookup may ask an origin, so the page never repeats one by itself.
   let due = place.get("entityId") !== ""
-  fill(outcome, el("div", "card", empty(due ? "Looking it up…" : "Enter an entityID to see which service answers, and why.")))
+  fill(outcome, el("div", "card", empty(due ? "Looking it up…" : el("span", "", "Enter an entityID to see which service answers and why, or take one that was ", link("usage", {}, "asked for in vain"), "."))))
 
   /** @param {Event} event */
   const submit = event => {
@@ -42,7 +42,7 @@ export function lookupView(place) {
       if (!mayAct()) return fill(outcome, el("div", "card", empty("A lookup runs scripts and may ask an origin, so it needs a token with the role admin.")))
       if (!due) return
       try {
-        fill(outcome, ...explanation(await get("explain", { entityId: place.get("entityId"), service: place.get("service") }, signal)))
+        fill(outcome, ...explanation(place.get("entityId"), await get("explain", { entityId: place.get("entityId"), service: place.get("service") }, signal)))
       } catch (error) {
         if (!signal.aborted) fill(outcome, callout("bad", `Could not look it up: ${messageOf(error)}.`))
       }
@@ -51,14 +51,18 @@ export function lookupView(place) {
   }
 }
 
-/** @param {Explanation} reply */
-function explanation(reply) {
-  const { outcome, details, diagnosis, warnings = [], xml, faults, notListed } = reply
+/**
+ * @param {string} asked
+ * @param {Explanation} reply
+ */
+function explanation(asked, reply) {
+  const { outcome, details, diagnosis, warnings = [], instead, xml, faults, notListed } = reply
   const verdict = outcome === "found" ? badge("good", "Found") : outcome === "notFound" ? badge("warn", "Not found") : badge("bad", "Failed")
   const steps = card("How the lookup went", verdict, el("ol", "steps", reply.steps.map(step =>
     el("li", "", el("span", "kind", step.kind), el("span", "message", step.text)))))
-  if (diagnosis) return [diagnosisCard(outcome === "failed" ? "bad" : "warn", diagnosis), steps]
+  if (diagnosis) return [diagnosisCard(outcome === "failed" ? "bad" : "warn", diagnosis, diagnosis.registered ? undefined : asked), steps]
   return [
+    instead && callout("warn", el("strong", "", "This is not what its source says now."), el("span", "message", instead), link("history", { entityId: details?.entityId }, "Its history")),
     warnings.map(warning => diagnosisCard(warning.kind === "stale" ? "warn" : "bad", warning)),
     !reply.trusted && !warnings.some(({ kind }) => kind === "unverified") &&
       callout("warn", "This came with neither TLS nor a signature, so anyone on the way could have changed it."),

@@ -1,14 +1,15 @@
 import { get } from "./api.js"
 import { el, fill } from "./dom.js"
 import { chart, expiryList, progress } from "./expiries.js"
-import { cause, count, number, shortPath, withoutPlace } from "./format.js"
-import { badge, card, empty, heading, link, pageSize, pager, region } from "./parts.js"
+import { count, number } from "./format.js"
+import { callout, card, empty, heading, link, region } from "./parts.js"
+import { problemCard } from "./problems.js"
 import { serviceTable } from "./services.js"
 
 /** @import { Child } from "./dom.js" */
 /** @import { Place, View } from "./parts.js" */
 
-const shown = { problems: 4, services: 6, expiries: 4 }
+const shown = { services: 6, expiries: 4 }
 const days = 90
 
 /**
@@ -18,6 +19,7 @@ const days = 90
 export function overviewView(place) {
   const [servicesTile, entitiesTile, expiriesTile, lookupsTile] = ["Services", "Entities", "Expiring in 30 days", "Lookups since start"].map(tile)
   const problems = el("div", { id: "problems" })
+  const rollbacks = el("div", { id: "in-force" })
   const [services, timeline, next] = ["services", "timeline", "next"].map(region)
   return {
     title: "Overview",
@@ -25,6 +27,7 @@ export function overviewView(place) {
       el("div", "unseen", heading("Overview")),
       el("div", "tiles", servicesTile.frame, entitiesTile.frame, expiriesTile.frame, lookupsTile.frame),
       problems,
+      rollbacks,
       el("div", "columns", card(`The next ${days} days`, null, timeline), card("Next to expire", link("expiries", {}, "All expiries"), next)),
       card("Services", link("services", {}, "All services"), services),
     ],
@@ -42,8 +45,9 @@ export function overviewView(place) {
           const states = Object.entries(status.services).sort(([, a], [, b]) => b - a)
           const { found, notFound, failed } = status.counters
           servicesTile.show(link("services", {}, number(states.reduce((sum, [, n]) => sum + n, 0))), states.map(([state, n]) => `${number(n)} ${state}`).join(" · "))
-          lookupsTile.show(number(found + notFound + failed), `${number(notFound)} not found · ${number(failed)} failed`)
+          lookupsTile.show(link("usage", {}, number(found + notFound + failed)), `${number(notFound)} not found · ${number(failed)} failed`)
           fill(problems, status.problems.length > 0 && problemCard(place, status.problems))
+          fill(rollbacks, status.rollbacks && callout("plain", `${count(status.rollbacks.length, "entity is", "entities are")} rolled back to an earlier version. `, link("changes", {}, "See which")))
         }),
         get("search/entities", { limit: "0" }, signal).then(page => entitiesTile.show(link("entities", {}, number(page.total)), "loaded, after filters")),
         get("search/services", { limit: shown.services }, signal).then(page => {
@@ -66,28 +70,4 @@ function tile(name) {
       fill(note, text)
     },
   }
-}
-
-/**
- * @param {Place} place
- * @param {Problem[]} problems
- */
-function problemCard(place, problems) {
-  const all = place.get("problems") === "all"
-  const offset = Number(place.get("offset")) || 0
-  const items = all ? problems.slice(offset, offset + pageSize) : problems.slice(0, shown.problems)
-  return card("Problems", !all && items.length < problems.length && link("overview", { problems: "all" }, `All ${number(problems.length)}`),
-    el("ul", "rows problems", items.map(problemRow)),
-    all && pager(place, { total: problems.length, items }))
-}
-
-/** @param {Problem} problem */
-function problemRow({ kind, service, file, line, message, fix }) {
-  const where = file && el("span", { class: "mono", title: file }, shortPath(file), !!line && `:${line}`)
-  return el("li", "",
-    el("div", "", badge("warn", kind === "idp" ? "IdP" : kind)),
-    el("div", "",
-      el("div", "title", service ? link("services", { q: service }, service) : where && kind === "script" ? link("scripts", {}, where) : where),
-      el("div", "message", cause(withoutPlace(message, file))),
-      fix && el("div", "muted", `Fix: ${fix}`)))
 }

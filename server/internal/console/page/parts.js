@@ -2,7 +2,7 @@
 
 import { mayAct, queryOf } from "./api.js"
 import { byId, el, fill } from "./dom.js"
-import { moment, number, relative } from "./format.js"
+import { count, moment, number, relative } from "./format.js"
 
 /** @import { Values } from "./api.js" */
 /** @import { Child } from "./dom.js" */
@@ -44,6 +44,29 @@ export function link(view, values, ...children) {
  */
 export function lookupLink(values, text) {
   return mayAct() ? link("lookup", values, text) : el("span", "", text)
+}
+
+/**
+ * Sets what stands between backticks as code.
+ * @param {string} text
+ */
+export function withCode(text) {
+  return el("span", "", ...text.split("`").map((part, i) => (i % 2 ? el("span", "mono", part) : part)))
+}
+
+/** @param {OfService} named */
+export function serviceLink({ service, serviceId }) {
+  return link("service", { id: Number.isSafeInteger(serviceId) ? String(serviceId) : service }, service || String(serviceId))
+}
+
+/** @param {Use} use */
+export function lastUse({ lastUsed }) {
+  return lastUsed ? time(lastUsed) : el("span", "muted", "never")
+}
+
+/** @param {Use} use */
+export function useInWords({ lookups, lastUsed }) {
+  return lastUsed ? `${count(lookups, "lookup")}, the last ${relative(lastUsed)}` : "No lookup so far"
 }
 
 /**
@@ -124,6 +147,18 @@ export function facts(pairs) {
  */
 export function button(key, text, enabled, act) {
   return el("button", { type: "button", "data-key": key, "aria-disabled": String(!enabled), click: () => enabled && act() }, text)
+}
+
+/**
+ * Takes the page that the address names from a list that came whole.
+ * @template T
+ * @param {Place} place
+ * @param {T[]} all
+ * @returns {Paged<T>}
+ */
+export function pageOf(place, all) {
+  const offset = Number(place.get("offset")) || 0
+  return { total: all.length, items: all.slice(offset, offset + pageSize) }
 }
 
 /**

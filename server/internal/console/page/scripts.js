@@ -46,7 +46,7 @@ function scriptTable(scripts) {
       script.replaces && el("div", "muted small", "replaces the built-in"),
       script.error && el("div", "error",
         el("div", "message bad", !!script.errorLine && el("strong", "", `Line ${script.errorLine}: `), withoutPlace(script.error, script.name)),
-        el("div", "muted small", script.hash ? "The last good version is serving." : "No version of it has loaded."))),
+        el("div", "muted small", consequenceOf(script)))),
     stateOf(script),
     entryPoints.filter(name => script.functions?.includes(name)).join(", ") || "–",
     el("span", "mono", script.hash?.slice(0, 8) || "–"),
@@ -56,7 +56,14 @@ function scriptTable(scripts) {
 }
 
 /** @param {Script} script */
-function stateOf({ error, hash, replaced }) {
+function consequenceOf({ failsIn, hash }) {
+  if (failsIn) return `It loads, but its ${failsIn} function fails.`
+  return hash ? "The last good version is serving." : "No version of it has loaded."
+}
+
+/** @param {Script} script */
+function stateOf({ error, failsIn, hash, replaced }) {
+  if (failsIn) return badge("bad", "Failing")
   if (error) return hash ? badge("warn", "Bad edit") : badge("bad", "Broken")
   return replaced ? badge("plain", "Replaced") : badge("good", "OK")
 }

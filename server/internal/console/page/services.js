@@ -1,7 +1,7 @@
 import { get, mayAct, messageOf, NotFound, refreshService } from "./api.js"
 import { el, fill } from "./dom.js"
 import { cause, count, day, moment, number, relative, span, timeLeft } from "./format.js"
-import { badge, button, callout, card, choice, empty, facts, heading, link, notify, pageSize, pager, region, searchBox, table, time } from "./parts.js"
+import { badge, button, callout, card, choice, empty, facts, heading, lastUse, link, notify, pageSize, pager, region, searchBox, table, time, useInWords } from "./parts.js"
 
 /** @import { Place, Tone, View } from "./parts.js" */
 
@@ -45,7 +45,7 @@ export function servicesView(place) {
  * @param {Service[]} services
  */
 export function serviceTable(place, services) {
-  return table("services", ["Service", "State", "Source", "Entities", "Last refresh", "Time left", mayAct() ? "Action" : ""], services.map(service => [
+  return table("services", ["Service", "State", "Source", "Entities", "Last refresh", "Time left", "Last use", mayAct() ? "Action" : ""], services.map(service => [
     [el("div", "title", link("service", { id: service.key }, service.name || service.key)), el("div", "mono muted clip", service.serviceId)],
     badge(states[service.state].tone, states[service.state].name),
     el("div", "",
@@ -56,6 +56,7 @@ export function serviceTable(place, services) {
     entityCount(service),
     time(service.lastRefresh),
     servingTime(service),
+    lastUse(service),
     refreshButton(place, service),
   ]))
 }
@@ -139,6 +140,7 @@ export function serviceView(place) {
         el("div", "columns",
           card("Health", badge(tone, name), facts([
             ["Entities", entityCount(service) + (service.byEntity ? "" : " before filters")],
+            ["Use", useInWords(service)],
             ["Last refresh", when(service.lastRefresh)],
             ["Last attempt", when(service.lastAttempt)],
             ["Next refresh", when(service.nextRefresh)],
