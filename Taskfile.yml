@@ -28,6 +28,8 @@ tasks:
       - go mod tidy -diff
       - go vet ./...
       - golangci-lint run
+      - eslint --max-warnings 0 .
+      - tsc --project server/internal/console/jsconfig.json
       - bash .ci/peers/lint
 
   bench:
