@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"errors"
+	"fmt"
 	"hash/crc32"
 	"io"
 	"slices"
@@ -168,9 +169,20 @@ func (e *Entry) setExpiry(t *scan.Token, inherits uint8) {
 // ContentDigest returns a hash that is equal for entities that differ only in their
 // root's ID, validUntil and cacheDuration, or in how the same XML is written.
 func ContentDigest(entityXML []byte) [32]byte {
+	digest, err := contentDigest(entityXML, scan.MaxBindings)
+	if err != nil {
+		return sha256.Sum256(entityXML)
+	}
+	return digest
+}
+
+func contentDigest(entityXML []byte, bindings int) ([32]byte, error) {
 	w := c14n.Writer{Out: newChunk()}
 	defer releaseChunk(w.Out)
 	err := scan.Each(bytes.NewReader(entityXML), func(t *scan.Token) error {
+		if t.Kind == scan.Start && len(t.Scope) > bindings {
+			return fmt.Errorf("over the limit of %d namespace declarations in scope", bindings)
+		}
 		if t.Kind == scan.Start && t.Depth == 1 {
 			t.Remove("ID")
 			t.Remove("validUntil")
@@ -179,10 +191,7 @@ func ContentDigest(entityXML []byte) [32]byte {
 		w.Write(t)
 		return nil
 	})
-	if err != nil {
-		return sha256.Sum256(entityXML)
-	}
-	return sha256.Sum256(w.Out)
+	return sha256.Sum256(w.Out), err
 }
 
 // DigestOfRead is [ContentDigest] for what [Document.Read] returns, which is canonical and need not be parsed.

@@ -40,6 +40,9 @@ type Attr struct {
 	Type string
 	Doc  string
 	Get  func(call *Call, self any) (any, error)
+	// Fixed marks one that never changes and costs nothing to get. Where its handle is a
+	// function's first argument, it is sent ahead, which spares the script a round trip.
+	Fixed bool
 }
 
 // A Func is a module's function or a type's method.

@@ -165,14 +165,15 @@ func (s *Script) compile(ctx context.Context, from *sources, started func()) *Er
 		return session.failure(errUndeclared)
 	}
 	s.code, s.Hash = as[vm.Code](parts[0]), from.hash()
-	s.required = map[string]int{}
+	s.signatures = map[string]vm.Function{}
 	for _, item := range as[[]any](parts[1]) {
 		fn := as[[]any](item)
-		if len(fn) != 2 {
+		if len(fn) != 3 {
 			return session.failure(errUndeclared)
 		}
 		name := as[string](fn[0])
-		s.functions, s.required[name] = append(s.functions, name), int(as[int64](fn[1]))
+		s.functions = append(s.functions, name)
+		s.signatures[name] = vm.Function{Name: name, Required: int(as[int64](fn[1])), Unread: as[int64](fn[2])}
 	}
 	return nil
 }

@@ -96,6 +96,28 @@ func (s *session) get(self vm.Ref, name string) (any, error) {
 	return nil, errUndeclared
 }
 
+// fixedAttrs leaves out any that fails, for the script to ask for and be told why.
+func (s *session) fixedAttrs(arg any) map[string]any {
+	handle, ok := arg.(Handle)
+	if !ok {
+		return nil
+	}
+	known := map[string]any{}
+	for _, attr := range handle.Type.Attrs {
+		if !attr.Fixed {
+			continue
+		}
+		value, err := attr.Get(s.call, handle.Value)
+		if err == nil {
+			value, err = s.toVM(value, &vm.Budget{}, 0)
+		}
+		if err == nil {
+			known[attr.Name] = value
+		}
+	}
+	return known
+}
+
 func (s *session) invoke(request vm.Request) (any, error) {
 	fn, self, err := s.find(request.Self, request.Name)
 	if err != nil {

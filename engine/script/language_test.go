@@ -222,3 +222,39 @@ func TestTooManyItemsAreRefusedBeforeDecoding(t *testing.T) {
 	wantError(t, err, "over the limit of 2000000 items")
 	wantResult(t, s, int64(1), `["`+strings.Repeat(",", 2_000_001)+`"]`)
 }
+
+// A record is not sent to a function that is sure to ignore it, so each way of reaching one must be seen.
+func TestEveryWayToAnArgumentGetsIt(t *testing.T) {
+	sources := map[string][]string{
+		".star": {
+			"def run(a, b):\n    while True:\n        return [lambda: x.name for x in [b]][0]()",
+			"def run(a, *rest):\n    return rest[0].name",
+			"def run(a, b):\n    def inner(c = b):\n        return c.name\n    return inner()",
+			"def run(a):\n    pass\nrun = lambda a, b: b.name",
+			"def wrap():\n    def run(a, b):\n        return b.name\n    return run\ndef run(a):\n    pass\nrun = wrap()",
+		},
+		".js": {
+			"export const run = (a, b) => `${b.name}`",
+			"export const run = (a, $) => ({ $ }).$.name",
+			"export const run = (a, { name }) => name",
+			"export const run = (a, b = {}) => b.name",
+			"export const run = (...all) => all[1].name",
+			"export function run() { return arguments[1].name }",
+			"export function run(a, b) { return eval('b' + '.name') }",
+			"export const run = ((a, b) => b.name).bind(null)",
+			"export const run = new Proxy((a) => a, { apply: (f, self, args) => args[1].name })",
+			"export const run = async (a, é) => é.name",
+			"module.exports = { run: (a, b) => b.name }",
+			"const f = (a, b) => b.name; export { f as run, f as 'odd name', f as default }",
+			"export const run = (a, b) => globalThis['js' + String.fromCharCode(111, 110)] && b.name",
+		},
+	}
+	each(t, func(t *testing.T, e engine) {
+		library := e.open(t, script.Options{})
+		for _, source := range sources[e.ext] {
+			if got, err := load(t, library, e.write(t, source)).Call(nil, "run", script.Record{}, script.Record{"name": "got"}); got != "got" {
+				t.Errorf("%s\ngave %v, %v", source, got, err)
+			}
+		}
+	}, starInProcess, jsInProcess)
+}

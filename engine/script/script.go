@@ -34,11 +34,11 @@ type Script struct {
 	Hash    string
 	Builtin bool
 
-	runner    *runner
-	entry     string
-	code      vm.Code
-	functions []string
-	required  map[string]int
+	runner     *runner
+	entry      string
+	code       vm.Code
+	functions  []string
+	signatures map[string]vm.Function
 	// claims answers supports for a replacement that has none of its own.
 	claims *Script
 	// broken is the answer to all else, where a file that never loaded holds its place.
@@ -49,7 +49,7 @@ type Script struct {
 func (s *Script) Has(function string) bool { return slices.Contains(s.functions, function) }
 
 // Requires counts a function's parameters before the first that has a default or gathers the rest.
-func (s *Script) Requires(function string) int { return s.required[function] }
+func (s *Script) Requires(function string) int { return s.signatures[function].Required }
 
 // Functions lists the exported functions in source order.
 func (s *Script) Functions() []string { return slices.Clone(s.functions) }
@@ -69,12 +69,19 @@ func (s *Script) Call(call *Call, function string, args ...any) (any, error) {
 	session := newSession(s, s.complete(call))
 	job := vm.Job{Entry: s.entry, Hash: s.Hash, Function: function, Watch: session.call.Watch}
 	var budget vm.Budget
-	for _, arg := range args {
+	for i, arg := range args {
+		// A service's fields cost more to send than most transforms do to run.
+		if _, isRecord := arg.(Record); isRecord && s.signatures[function].Unread>>i&1 == 1 {
+			arg = nil
+		}
 		value, err := session.toVM(arg, &budget, 0)
 		if err != nil {
 			return nil, session.failure(fmt.Errorf("calling %s: %w", function, err))
 		}
 		job.Args = append(job.Args, value)
+	}
+	if len(args) > 0 {
+		job.Known = session.fixedAttrs(args[0])
 	}
 	result, failure := session.run(job)
 	if failure != nil {

@@ -134,7 +134,7 @@ func (e *Entity) admit(args script.Args) error {
 	if e.ReadOnly {
 		return errors.New("the entity cannot be edited here: do that in transform")
 	}
-	e.touched = true
+	e.touch()
 	for name, value := range args {
 		if err := e.admitValue(value); err != nil {
 			return fmt.Errorf("%s: %w", name, err)

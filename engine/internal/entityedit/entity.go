@@ -23,13 +23,15 @@ type Entity struct {
 	// ReadOnly makes every edit fail.
 	ReadOnly bool
 
-	original  []byte
-	root      *etree.Element
-	id        string
-	originals []*etree.Element // what could expire before any edit
-	limits    []limit
-	touched   bool
-	sawStamp  bool
+	original     []byte
+	draft        *metadata.Draft
+	root         *etree.Element
+	id           string
+	originals    []*etree.Element // what could expire before any edit
+	limits       []limit
+	touched      bool
+	weightBefore int
+	sawStamp     bool
 	// freehand is set after an edit that may have broken the schema.
 	freehand bool
 	added    int // roughly, in bytes
@@ -41,28 +43,48 @@ type Entity struct {
 
 // Open reads a standalone EntityDescriptor. It keeps entityXML, and never changes it.
 func Open(entityXML []byte) (*Entity, error) {
-	root, err := readEntity(entityXML)
-	if err != nil {
+	e := &Entity{original: entityXML}
+	if err := e.load(entityXML); err != nil {
 		return nil, err
 	}
-	e := &Entity{original: entityXML, root: root, id: get(root, "entityID")}
-	e.recordLimits()
+	e.id = get(e.root, "entityID")
 	return e, nil
 }
 
-func readEntity(xml []byte) (*etree.Element, error) {
-	root, err := metadata.ReadTree(xml)
-	if err == nil && nameOf(root) != md("EntityDescriptor") {
-		return nil, fmt.Errorf("got %s, want an EntityDescriptor", nameOf(root))
+func (e *Entity) load(xml []byte) error {
+	draft, err := metadata.OpenDraft(xml)
+	if err != nil {
+		return err
 	}
-	return root, err
+	if nameOf(draft.Root) != md("EntityDescriptor") {
+		return fmt.Errorf("got %s, want an EntityDescriptor", nameOf(draft.Root))
+	}
+	e.draft, e.root = draft, draft.Root
+	return nil
+}
+
+// Close is optional, and lets the next entity have the tree's memory. No script may be using the entity.
+func (e *Entity) Close() {
+	if e.draft != nil {
+		e.draft.Release()
+	}
+	e.draft, e.root, e.originals, e.limits = nil, nil, nil, nil
+}
+
+// touch comes before every edit.
+func (e *Entity) touch() {
+	if !e.touched {
+		e.touched, e.weightBefore = true, weight(e.root)
+		e.recordLimits()
+	}
 }
 
 // Handle returns the entity as scripts see it.
 func (e *Entity) Handle() script.Handle { return script.Handle{Type: entityType, Value: e} }
 
 // Result returns the entity as edited, without its signatures. If the edits
-// came to nothing it returns the original, which keeps them.
+// came to nothing it returns the original, which keeps them. The caller must
+// pass an edited one through [metadata.DigestOfEdited], which holds it to the parser's limits.
 func (e *Entity) Result() (xml []byte, edited bool, err error) {
 	if !e.touched {
 		return e.original, false, nil
@@ -82,15 +104,14 @@ func (e *Entity) Result() (xml []byte, edited bool, err error) {
 		}
 	}
 	prune(e.root)
-	xml, err = metadata.WriteTree(e.root)
-	return xml, err == nil, err
+	return e.write(e.root), true, nil
 }
+
+// Freehand reports whether the script made an edit that may have broken the schema.
+func (e *Entity) Freehand() bool { return e.freehand }
 
 // NewFaults returns where the result breaks the schema, and the original did not.
 func (e *Entity) NewFaults(result []byte) (messages []string) {
-	if !e.freehand {
-		return nil
-	}
 	faults, _ := metadata.Validate(result)
 	if faults = slices.DeleteFunc(faults, func(fault metadata.Fault) bool { return !fault.Grade.BreaksSchema() }); len(faults) == 0 {
 		return nil
@@ -109,33 +130,62 @@ func (e *Entity) NewFaults(result []byte) (messages []string) {
 }
 
 func (e *Entity) unchanged() (bool, error) {
-	original, err := metadata.ReadTree(e.original)
+	if weight(e.root) != e.weightBefore {
+		return false, nil
+	}
+	original, err := metadata.OpenDraft(e.original)
 	if err != nil {
 		return false, err
 	}
-	before, err := metadata.WriteTree(original)
-	if err != nil {
-		return false, err
+	defer original.Release()
+	return bytes.Equal(e.write(original.Root), e.write(e.root)), nil
+}
+
+func (e *Entity) write(root *etree.Element) []byte {
+	return metadata.AppendTree(make([]byte, 0, len(e.original)+min(e.added, len(e.original))), root)
+}
+
+// weight is equal for trees that are written alike, and seldom for others.
+func weight(element *etree.Element) int {
+	total := len(element.Tag)
+	for i := range element.Attr {
+		total += len(element.Attr[i].Key) + len(element.Attr[i].Value)
 	}
-	after, err := metadata.WriteTree(e.root)
-	return bytes.Equal(before, after), err
+	for _, token := range element.Child {
+		switch child := token.(type) {
+		case *etree.Element:
+			total += weight(child)
+		case *etree.CharData:
+			total += len(child.Data)
+		}
+	}
+	return total
 }
 
 // prune removes the containers that the schema does not allow to be empty.
 func prune(element *etree.Element) {
-	for _, child := range element.ChildElements() {
-		prune(child)
-		switch nameOf(child) {
-		case md("Extensions"), mdattr("EntityAttributes"):
-			if len(child.ChildElements()) == 0 {
-				remove(child)
-			}
-		case md("AttributeConsumingService"):
-			if children(child, md("RequestedAttribute")) == nil {
-				remove(child)
+	var empty []*etree.Element
+	for _, token := range element.Child {
+		if child, ok := token.(*etree.Element); ok {
+			if prune(child); isEmptyContainer(child) {
+				empty = append(empty, child)
 			}
 		}
 	}
+	remove(empty...)
+}
+
+func isEmptyContainer(element *etree.Element) bool {
+	switch {
+	case is(element, md("Extensions")), is(element, mdattr("EntityAttributes")):
+		return !slices.ContainsFunc(element.Child, func(token etree.Token) bool {
+			_, isElement := token.(*etree.Element)
+			return isElement
+		})
+	case is(element, md("AttributeConsumingService")):
+		return children(element, md("RequestedAttribute")) == nil
+	}
+	return false
 }
 
 // roles returns the roles of a name such as SPSSODescriptor, or with "" all.

@@ -121,7 +121,7 @@ func TestARebuiltRoleKeepsItsLimits(t *testing.T) {
 
 func TestResultHoldsWhateverRouteAnEditTook(t *testing.T) {
 	entity := open(t, sample(t))
-	entity.touched = true
+	entity.touch()
 	put(entity.root, "validUntil", "")
 	put(entity.root, "cacheDuration", "P1Y")
 	put(children(entity.root, md(roleSP))[0], "validUntil", "2095-01-01T00:00:00Z")

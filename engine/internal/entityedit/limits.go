@@ -48,15 +48,18 @@ func (e *Entity) limitsOn(element *etree.Element) []limit {
 
 // allows reports whether a value is no wider. What cannot be read is not.
 func (l limit) allows(value string) bool {
+	if value == l.value {
+		return true
+	}
 	if l.name == "cacheDuration" {
 		bound, boundErr := xsd.ParseDuration(l.value)
 		given, err := xsd.ParseDuration(value)
 		// Readers take zero for none, which would be wider.
-		return value == l.value || boundErr == nil && err == nil && given > 0 && given <= bound
+		return boundErr == nil && err == nil && given > 0 && given <= bound
 	}
 	bound, boundErr := xsd.ParseDateTime(l.value)
 	given, err := xsd.ParseDateTime(value)
-	return value == l.value || boundErr == nil && err == nil && !given.IsZero() && !given.After(bound)
+	return boundErr == nil && err == nil && !given.IsZero() && !given.After(bound)
 }
 
 // checkAttribute tells the script's author at once of what Result would not let

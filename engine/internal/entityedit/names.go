@@ -3,22 +3,21 @@ package entityedit
 import (
 	"fmt"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
-	"sync"
+	"unicode"
 
 	"github.com/beevik/etree"
 )
 
 // namespaces are the prefixes of scripts, whatever a document calls them.
 var namespaces = map[string]string{
-	"md":      "urn:oasis:names:tc:SAML:2.0:metadata",
+	"md":      mdNamespace,
 	"saml":    "urn:oasis:names:tc:SAML:2.0:assertion",
 	"ds":      "http://www.w3.org/2000/09/xmldsig#",
 	"xenc":    "http://www.w3.org/2001/04/xmlenc#",
 	"mdui":    "urn:oasis:names:tc:SAML:metadata:ui",
-	"mdattr":  "urn:oasis:names:tc:SAML:metadata:attribute",
+	"mdattr":  mdattrNamespace,
 	"mdrpi":   "urn:oasis:names:tc:SAML:metadata:rpi",
 	"alg":     "urn:oasis:names:tc:SAML:metadata:algsupport",
 	"idpdisc": "urn:oasis:names:tc:SAML:profiles:SSO:idp-discovery-protocol",
@@ -31,42 +30,52 @@ var namespaces = map[string]string{
 	"xml":     "http://www.w3.org/XML/1998/namespace",
 }
 
-const xmlnsNamespace = "http://www.w3.org/2000/xmlns/"
+const (
+	mdNamespace     = "urn:oasis:names:tc:SAML:2.0:metadata"
+	mdattrNamespace = "urn:oasis:names:tc:SAML:metadata:attribute"
+	xmlnsNamespace  = "http://www.w3.org/2000/xmlns/"
+)
 
 // A name is a namespace and a local name.
 type name struct{ space, local string }
 
-func md(local string) name     { return name{namespaces["md"], local} }
+func md(local string) name     { return name{mdNamespace, local} }
 func ds(local string) name     { return name{namespaces["ds"], local} }
 func saml(local string) name   { return name{namespaces["saml"], local} }
 func mdui(local string) name   { return name{namespaces["mdui"], local} }
-func mdattr(local string) name { return name{namespaces["mdattr"], local} }
+func mdattr(local string) name { return name{mdattrNamespace, local} }
 func alg(local string) name    { return name{namespaces["alg"], local} }
 
 var (
 	xmlLang = name{namespaces["xml"], "lang"}
 	xsiType = name{namespaces["xsi"], "type"}
-
-	// Unicode classes are slow to compile, and most runs never need them.
-	nameForm = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`^(?:(\{[^{}\s]*\})|([\pL_][\pL\pN_.-]*):)?([\pL_][\pL\pN_.-]*|\*)$`)
-	})
 )
 
 // parseName reads local, prefix:local or {namespace}local; local may be "*".
 func parseName(text, defaultSpace string) (name, error) {
-	parts := nameForm().FindStringSubmatch(text)
-	switch {
-	case parts == nil:
-		return name{}, fmt.Errorf("got %.80q, want a name such as NameIDFormat, mdui:Logo or {urn:example}Thing", text)
-	case parts[1] != "":
-		return name{strings.Trim(parts[1], "{}"), parts[3]}, nil
-	case parts[2] == "":
-		return name{defaultSpace, parts[3]}, nil
-	case namespaces[parts[2]] == "":
-		return name{}, fmt.Errorf("%w; write any other name as {namespace}%s", unknown("prefix", parts[2], slices.Sorted(maps.Keys(namespaces))), parts[3])
+	parsed, valid := name{defaultSpace, text}, true
+	if rest, braced := strings.CutPrefix(text, "{"); braced {
+		parsed.space, parsed.local, _ = strings.Cut(rest, "}")
+		valid = !strings.ContainsAny(parsed.space, "{ \t\n\f\r")
+	} else if prefix, local, prefixed := strings.Cut(text, ":"); prefixed {
+		parsed, valid = name{namespaces[prefix], local}, isLocalName(prefix)
+		if valid && parsed.space == "" {
+			return name{}, fmt.Errorf("%w; write any other name as {namespace}%.80s", unknown("prefix", prefix, slices.Sorted(maps.Keys(namespaces))), local)
+		}
 	}
-	return name{namespaces[parts[2]], parts[3]}, nil
+	if !valid || parsed.local != "*" && !isLocalName(parsed.local) {
+		return name{}, fmt.Errorf("got %.80q, want a name such as NameIDFormat, mdui:Logo or {urn:example}Thing", text)
+	}
+	return parsed, nil
+}
+
+func isLocalName(text string) bool {
+	for i, c := range text {
+		if !unicode.IsLetter(c) && c != '_' && (i == 0 || !unicode.IsNumber(c) && c != '.' && c != '-') {
+			return false
+		}
+	}
+	return text != ""
 }
 
 // String returns the name as a script would write it.

@@ -15,7 +15,7 @@ import (
 func declareEntity() {
 	t := entityType
 	// This needs no tree.
-	t.Attrs = append(t.Attrs, script.Attr{Name: "entityId", Type: "string", Doc: "The entityID.",
+	t.Attrs = append(t.Attrs, script.Attr{Name: "entityId", Type: "string", Doc: "The entityID.", Fixed: true,
 		Get: func(_ *script.Call, self any) (any, error) { return self.(*Entity).id, nil }})
 	attr(t, "validUntil", "string|None", "When the entity expires, as its XML has it.", func(e *Entity) any {
 		e.sawStamp = true
@@ -33,6 +33,7 @@ func declareEntity() {
 		return distinct(roles, func(role *etree.Element) string { return role.Tag })
 	})
 	attr(t, "root", elementType.Name, "The EntityDescriptor element.", func(e *Entity) any { return node{e, e.root}.handle(elementType) })
+	t.Attrs[len(t.Attrs)-1].Fixed = true
 	reader(t, "xml", "string", "The XML as it stands, for logs and tests.", func(e *Entity, _ script.Args) (any, error) {
 		e.sawStamp = true
 		xml, err := metadata.WriteTree(e.root)

@@ -142,10 +142,11 @@ func NewCondition(source string, variables map[string]any) (*Condition, error) {
 
 // MetBy evaluates the expression from an EntityDescriptor.
 func (c *Condition) MetBy(entityXML []byte) (bool, error) {
-	root, err := metadata.ReadTree(entityXML)
+	draft, err := metadata.OpenDraft(entityXML)
 	if err != nil {
 		return false, err
 	}
-	met, err := c.path.Holds(root)
+	defer draft.Release()
+	met, err := c.path.Holds(draft.Root)
 	return met, inPath(c.source, err)
 }

@@ -34,12 +34,12 @@ func (e *Entity) open() error {
 		if err != nil {
 			return err
 		}
-		if e.root, err = readEntity(xml); err != nil {
+		if err := e.load(xml); err != nil {
 			return err
 		}
 	}
 	if s.open = append(slices.DeleteFunc(s.open, func(other *Entity) bool { return other == e }), e); len(s.open) > maxOpen {
-		s.open[0].root = nil
+		s.open[0].Close()
 		s.open = slices.Delete(s.open, 0, 1)
 	}
 	return nil

@@ -17,7 +17,7 @@ func childrenOfAll(parents []*etree.Element, path ...name) []*etree.Element {
 		var found []*etree.Element
 		for _, parent := range parents {
 			for _, token := range parent.Child {
-				if child, ok := token.(*etree.Element); ok && child.Tag == step.local && nameOf(child) == step {
+				if child, ok := token.(*etree.Element); ok && is(child, step) {
 					found = append(found, child)
 				}
 			}
@@ -26,6 +26,9 @@ func childrenOfAll(parents []*etree.Element, path ...name) []*etree.Element {
 	}
 	return parents
 }
+
+// is compares the local name first, which costs less.
+func is(element *etree.Element, n name) bool { return element.Tag == n.local && nameOf(element) == n }
 
 func attrIndex(element *etree.Element, attribute name) int {
 	return slices.IndexFunc(element.Attr, func(a etree.Attr) bool { return a.Key == attribute.local && nameOfAttr(element, a) == attribute })

@@ -45,6 +45,8 @@ type transformed struct {
 	unprotected bool
 	// key names the record on disk, or is blank.
 	key string
+	// written is the hash of the XML that this very form put there, or zero.
+	written uint64
 }
 
 // Err is why a transform failed.

@@ -156,6 +156,9 @@ func blankForm(job Job) *Form {
 func (f *Form) complete(xml []byte) {
 	switch {
 	case f.Err() != nil || f.Dropped():
+		f.Digest = [32]byte{}
+	case f.Digest != [32]byte{}:
+		// The transforms have just worked it out.
 	case f.edited():
 		f.Digest = metadata.ContentDigest(xml)
 	default:
@@ -197,6 +200,7 @@ func (f *Form) transform(job Job, recipe string, input []byte) (xml []byte, sawS
 	if used.Clock || used.Waited {
 		t.resolver = job.Claim.Resolver.Serial
 	}
+	f.Digest = result.Digest
 	f.setDates(result.ValidUntil, result.CacheDuration, job.Now)
 	return result.XML, result.SawStamp
 }
@@ -214,6 +218,9 @@ func (fs *Forms) Read(job Job, form *Form) (*Form, []byte, error) {
 	}
 	if load.Expired(form.Until, job.Now) {
 		return fs.renew(job, form.recipe())
+	}
+	if xml := fs.readAsWritten(form); xml != nil {
+		return form, xml, nil
 	}
 	xml, err := job.Claim.Read(job.Service, job.Now)
 	if err == nil && form.edited() {

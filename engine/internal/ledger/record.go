@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
+	"hash/maphash"
 	"slices"
 	"time"
 
@@ -75,7 +76,7 @@ func (fs *Forms) recallOrTransform(form *Form, job Job, recipe string, input []b
 		key = keyOf(recipe, sha256.Sum256(xml), "output")
 	}
 	if t.err == nil && (t.resolver == 0 || t.Edited) && fs.write(key, t.record, xml) {
-		t.key = key
+		t.key, t.written = key, maphash.Bytes(seed, xml)
 	}
 	return xml
 }
@@ -104,6 +105,20 @@ func (fs *Forms) recall(key string, input []byte) (r record, xml []byte) {
 		return r, nil
 	}
 	return r, xml
+}
+
+var seed = maphash.MakeSeed()
+
+// readAsWritten returns an edited form's XML if the disk still has what the form put there, which needs no stamp from its input.
+func (fs *Forms) readAsWritten(form *Form) []byte {
+	if !form.edited() || form.Dropped() || form.transformed.written == 0 {
+		return nil
+	}
+	_, xml, _ := bytes.Cut(fs.store().ReadForm(form.transformed.key), []byte("\n"))
+	if maphash.Bytes(seed, xml) != form.transformed.written {
+		return nil
+	}
+	return xml
 }
 
 func (fs *Forms) recallXML(form *Form, input []byte) (xml []byte) {

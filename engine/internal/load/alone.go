@@ -28,6 +28,7 @@ func (rn *Runner) Inspect(call *script.Call, called *script.Script, function str
 	if err != nil {
 		return err
 	}
+	defer entity.Close()
 	entity.Groups, entity.ReadOnly = groups, true
 	own, sandbox := call.Grants, rn.Sandbox
 	call.Grants = script.Grants{

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -194,8 +195,9 @@ func (f *frame) shownLocation() string { return redact.Location(f.fullLocation()
 
 // service is the definition as this frame's script sees it.
 func (f *frame) service() script.Record {
-	record := toRecord(f.run.Service.Fields)
+	record := f.run.Service.record()
 	if f.location != "" {
+		record = maps.Clone(record)
 		record[locationField] = f.location
 	}
 	return record

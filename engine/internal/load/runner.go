@@ -62,8 +62,9 @@ type Runner struct {
 	// propertiesDigest changes with any of them.
 	propertiesDigest string
 
-	keys    bounded.Cache[string, *trustedKeys]
-	serials atomic.Uint64
+	keys        bounded.Cache[string, *trustedKeys]
+	serials     atomic.Uint64
+	validations ration
 	// slow has, by a script's name, the version whose supports function passed a limit.
 	slow sync.Map
 }

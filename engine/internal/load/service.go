@@ -9,6 +9,7 @@ import (
 	"github.com/samlark/samlark/engine/internal/disk"
 	"github.com/samlark/samlark/engine/metadata"
 	"github.com/samlark/samlark/engine/registry"
+	"github.com/samlark/samlark/engine/script"
 )
 
 const (
@@ -27,12 +28,15 @@ type Service struct {
 	ExtendedTo *time.Time
 	// Digest changes with any field.
 	Digest func() string
+	// record is the definition as scripts see it, and must not be changed.
+	record func() script.Record
 }
 
 // NewService wraps a definition.
 func NewService(definition *registry.Service) *Service {
 	s := &Service{Service: definition}
 	s.Digest = sync.OnceValue(func() string { return disk.Digest(s.Values([]string{everyField})) })
+	s.record = sync.OnceValue(func() script.Record { return toRecord(s.Fields) })
 	if definition.Roles == nil {
 		s.KeptRoles = metadata.AllRoles
 	}

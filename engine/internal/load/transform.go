@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/samlark/samlark/engine/internal/entityedit"
@@ -46,6 +47,8 @@ func (t transform) function() string { return cmp.Or(t.Function, transformFuncti
 type Transformed struct {
 	XML             []byte
 	Edited, Dropped bool
+	// Digest is the content digest of XML that was edited.
+	Digest [32]byte
 	// Refusal is the reason that a script gave to refuse. The entity is then Dropped too.
 	Refusal       string
 	ValidUntil    time.Time
@@ -80,6 +83,7 @@ func (r *run) transform(ctx context.Context, t transform, source *metadata.Entry
 	if err != nil {
 		return err
 	}
+	defer editor.Close()
 	editor.Groups = source.Groups()
 	f := &frame{run: r, script: version, location: t.Location, caller: t.Caller}
 	args := []any{editor.Handle(), f.service(), f.logger()}
@@ -117,19 +121,53 @@ func (r *run) transform(ctx context.Context, t transform, source *metadata.Entry
 		return nil
 	}
 	r.Trace("transform", name+" edited the entity")
-	for _, fault := range editor.NewFaults(xml) {
-		entity.Warnings = append(entity.Warnings, name+" made the entity break the schema: "+fault)
-		r.Trace("warning", entity.Warnings[len(entity.Warnings)-1])
+	if editor.Freehand() && (r.Trial != nil || r.runner.validations.allow(time.Now())) {
+		for _, fault := range editor.NewFaults(xml) {
+			entity.Warnings = append(entity.Warnings, name+" made the entity break the schema: "+fault)
+			r.Trace("warning", entity.Warnings[len(entity.Warnings)-1])
+		}
 	}
-	// The edit may have shortened the entity's life.
-	doc, err := metadata.Parse(ctx, bytes.NewReader(xml), metadata.Options{Name: name + ": transform", IndexOnly: true})
+	entity.XML, entity.Edited = xml, true
+	if entity.Digest, err = metadata.DigestOfEdited(xml); err == nil && editor.SawStamp() {
+		err = entity.readDates(ctx, source.ID)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: transform: %w", name, err)
+	}
+	return nil
+}
+
+// readDates follows an edit that may have shortened the entity's life.
+func (t *Transformed) readDates(ctx context.Context, entityID string) error {
+	doc, err := metadata.Parse(ctx, bytes.NewReader(t.XML), metadata.Options{Name: "its result", IndexOnly: true})
 	if err != nil {
 		return err
 	}
-	entry := doc.Lookup(source.ID)
+	entry := doc.Lookup(entityID)
 	if entry == nil {
-		return fmt.Errorf("%s: transform left no valid entity: %v", name, doc.Skipped)
+		return fmt.Errorf("it left no valid entity: %v", doc.Skipped)
 	}
-	entity.XML, entity.Edited, entity.ValidUntil, entity.CacheDuration = xml, true, entry.ValidUntil, entry.CacheDuration
+	t.ValidUntil, t.CacheDuration = entry.ValidUntil, entry.CacheDuration
 	return nil
+}
+
+// validationsPerSecond is how many edits are held to the schema. That is enough to
+// warn of a script's mistake, and costs a pass over a whole federation next to nothing.
+const validationsPerSecond = 100
+
+// A ration allows validationsPerSecond.
+type ration struct {
+	mu     sync.Mutex
+	second int64
+	used   int
+}
+
+func (r *ration) allow(now time.Time) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.second != now.Unix() {
+		r.second, r.used = now.Unix(), 0
+	}
+	r.used++
+	return r.used <= validationsPerSecond
 }

@@ -99,10 +99,15 @@ func (n Node) namespace() string {
 	switch attribute := n.attribute(); {
 	case n.prefix() == "xml":
 		return xmlNamespace
-	case attribute != nil:
-		return attribute.NamespaceURI()
 	case n.isElement():
 		return n.Element().NamespaceURI()
+	case attribute != nil && attribute.Space != "":
+		// An attribute that was copied, or read into a draft, does not know its element.
+		for scope := n.token.(*etree.Element); scope != nil; scope = scope.Parent() {
+			if declaration := scope.SelectAttr("xmlns:" + attribute.Space); declaration != nil {
+				return declaration.Value
+			}
+		}
 	}
 	return ""
 }

@@ -168,6 +168,18 @@ var (
 	valueEscapes = [256]string{'&': "&amp;", '<': "&lt;", '"': "&quot;", '\t': "&#x9;", '\n': "&#xA;", '\r': "&#xD;"}
 )
 
+// AppendText appends an element's text, escaped.
+func AppendText(out []byte, text string) []byte {
+	// Most long text is base64, and four searches cost less than a look at each byte.
+	if len(text) > 128 && max(strings.IndexByte(text, '&'), strings.IndexByte(text, '<'), strings.IndexByte(text, '>'), strings.IndexByte(text, '\r')) < 0 {
+		return append(out, text...)
+	}
+	return appendEscaped(out, text, &textEscapes)
+}
+
+// AppendValue appends an attribute's value, escaped.
+func AppendValue(out []byte, value string) []byte { return appendEscaped(out, value, &valueEscapes) }
+
 func appendEscaped[S string | []byte](out []byte, text S, escapes *[256]string) []byte {
 	done := 0
 	for i := range len(text) {

@@ -1,10 +1,12 @@
 package jsvm
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"path"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 
@@ -31,7 +33,56 @@ func (Language) Bundle(entry string, read func(string) (string, error)) (vm.Code
 		return nil, err
 	}
 	files := &importer{read: read, sources: map[string]string{entry: source}}
-	result := api.Build(api.BuildOptions{
+	options := files.options(entry)
+	// The helpers with which esbuild hands over a module's exports would take
+	// longer at each call than most functions do, so a plain object takes their place.
+	if names := exportsOf(options); names != nil {
+		options.EntryPoints, options.GlobalName, options.Banner = nil, "", map[string]string{"js": "var " + exportsName + ";"}
+		options.Stdin = &api.StdinOptions{Contents: handOver(names)}
+	}
+	result := api.Build(options)
+	if len(result.Errors) > 0 {
+		return nil, buildError(result.Errors[0])
+	}
+	code := vm.Code{}
+	for _, file := range result.OutputFiles {
+		code[path.Ext(file.Path)] = string(file.Contents)
+	}
+	return code, nil
+}
+
+// exportsOf returns nil unless the script builds, and all its files are modules.
+func exportsOf(options api.BuildOptions) []string {
+	options.Format, options.GlobalName, options.Sourcemap, options.Metafile = api.FormatESModule, "", api.SourceMapNone, true
+	var built struct {
+		Inputs  map[string]struct{ Format string }
+		Outputs map[string]struct{ Exports []string }
+	}
+	_ = json.Unmarshal([]byte(api.Build(options).Metafile), &built)
+	for _, input := range built.Inputs {
+		if input.Format == "cjs" {
+			return nil
+		}
+	}
+	for _, output := range built.Outputs {
+		if len(output.Exports) > 0 {
+			return slices.Sorted(slices.Values(output.Exports))
+		}
+	}
+	return nil
+}
+
+func handOver(names []string) string {
+	var members []string
+	for _, name := range names {
+		quoted, _ := json.Marshal(name)
+		members = append(members, fmt.Sprintf("%s: script[%[1]s]", quoted))
+	}
+	return fmt.Sprintf(`import * as script from "entry"; %s = { %s }`, exportsName, strings.Join(members, ", "))
+}
+
+func (i *importer) options(entry string) api.BuildOptions {
+	return api.BuildOptions{
 		EntryPoints:    []string{"entry"},
 		Outfile:        "bundle.js",
 		Bundle:         true,
@@ -48,30 +99,22 @@ func (Language) Bundle(entry string, read func(string) (string, error)) (vm.Code
 		LogOverride:    map[string]api.LogLevel{"import-is-undefined": api.LogLevelError, "empty-glob": api.LogLevelError},
 		Plugins: []api.Plugin{{Name: namespace, Setup: func(build api.PluginBuild) {
 			build.OnResolve(api.OnResolveOptions{Filter: ".*"}, func(args api.OnResolveArgs) (api.OnResolveResult, error) {
-				if args.Kind == api.ResolveEntryPoint {
+				if args.Kind == api.ResolveEntryPoint || args.Namespace != namespace {
 					return api.OnResolveResult{Path: entry, Namespace: namespace}, nil
 				}
-				name, err := files.resolve(args.Importer, args.Path)
+				name, err := i.resolve(args.Importer, args.Path)
 				if err != nil {
 					return api.OnResolveResult{}, fmt.Errorf("cannot import %s: %w", args.Path, err)
 				}
 				return api.OnResolveResult{Path: name, Namespace: namespace}, nil
 			})
-			build.OnLoad(api.OnLoadOptions{Filter: ".*", Namespace: namespace}, files.load)
+			build.OnLoad(api.OnLoadOptions{Filter: ".*", Namespace: namespace}, i.load)
 			// Should a computed name get past computedImports, its matches are still not read.
 			build.OnLoad(api.OnLoadOptions{Filter: ".*"}, func(api.OnLoadArgs) (api.OnLoadResult, error) {
 				return api.OnLoadResult{}, errComputedImport
 			})
 		}}},
-	})
-	if len(result.Errors) > 0 {
-		return nil, buildError(result.Errors[0])
 	}
-	code := vm.Code{}
-	for _, file := range result.OutputFiles {
-		code[path.Ext(file.Path)] = string(file.Contents)
-	}
-	return code, nil
 }
 
 // An importer serves esbuild, which calls it from many goroutines.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -39,13 +40,22 @@ type Language struct{}
 type program struct {
 	compiled          *goja.Program
 	source, sourceMap string
+	// globals are those of ours that the script may use. Each call has to make them anew.
+	globals []string
 }
 
 // Prepare compiles a bundle. Its top level runs anew for each call.
-func (Language) Prepare(_ *vm.Run, _ string, code vm.Code) (vm.Program, error) {
+func (Language) Prepare(run *vm.Run, _ string, code vm.Code) (vm.Program, error) {
 	p := &program{}
 	p.source, _ = code[".js"].(string)
 	p.sourceMap, _ = code[".map"].(string)
+	p.globals = []string{consoleName}
+	for _, module := range run.Schema.Modules {
+		p.globals = append(p.globals, module.Name)
+	}
+	if !hiddenGlobals.MatchString(p.source) {
+		p.globals = slices.DeleteFunc(p.globals, func(name string) bool { return !strings.Contains(p.source, name) })
+	}
 	tree, err := goja.Parse(bundleName, p.source, parser.WithDisableSourceMaps)
 	if err == nil {
 		p.compiled, err = goja.CompileAST(tree, true)
@@ -68,15 +78,37 @@ func (p *program) Functions(run *vm.Run) (functions []vm.Function, err error) {
 		offsets := map[string]int{}
 		for _, name := range exports.Keys() {
 			if _, ok := goja.AssertFunction(exports.Get(name)); ok {
-				length := exports.Get(name).ToObject(r.Runtime).Get("length")
-				functions = append(functions, vm.Function{Name: name, Required: int(cmp.Or(length, goja.Undefined()).ToInteger())})
-				offsets[name] = p.offsetOf(name, exports.Get(name).String())
+				length, text := exports.Get(name).ToObject(r.Runtime).Get("length"), exports.Get(name).String()
+				functions = append(functions, vm.Function{Name: name, Required: int(cmp.Or(length, goja.Undefined()).ToInteger()), Unread: unread(text)})
+				offsets[name] = p.offsetOf(name, text)
 			}
 		}
 		slices.SortStableFunc(functions, func(a, b vm.Function) int { return cmp.Compare(offsets[a.Name], offsets[b.Name]) })
 		return nil
 	})
 	return functions, err
+}
+
+var (
+	plainParams = regexp.MustCompile(`^(?:async )?(?:function ?[\w$]*)?\(([\w$, ]{0,120})\)`)
+	// These reach arguments or globals without their names.
+	hiddenArguments = regexp.MustCompile(`\b(arguments|eval)\b|\[native code\]`)
+	hiddenGlobals   = regexp.MustCompile(`\b(globalThis|eval|Function|constructor)\b`)
+)
+
+// unread goes by a function's text, and takes any mention of a parameter's name for a use.
+func unread(text string) (bits int64) {
+	head := plainParams.FindStringSubmatch(text)
+	if head == nil || hiddenArguments.MatchString(text) {
+		return 0
+	}
+	bits = -1
+	for i, name := range strings.Fields(strings.ReplaceAll(head[1], ",", " ")) {
+		if regexp.MustCompile(`[^\w$]` + regexp.QuoteMeta(name) + `([^\w$]|$)`).MatchString(text[len(head[0]):]) {
+			bits &^= 1 << i
+		}
+	}
+	return bits
 }
 
 // holdsRun reports whether a value is a function named run, or an object with one.
@@ -129,7 +161,7 @@ func (p *program) Call(run *vm.Run, function string, args []any) (result any, er
 
 // with runs the top level in a fresh runtime, and hands its exports to use.
 func (p *program) with(run *vm.Run, use func(*runtime, *goja.Object) error) error {
-	r, done := newRuntime(run)
+	r, done := newRuntime(run, p.globals)
 	defer done()
 	err := r.guard(func() error {
 		run.TopLevel = true

@@ -28,7 +28,7 @@ type runtime struct {
 	watched *goja.Object
 }
 
-func newRuntime(run *vm.Run) (r *runtime, done func() bool) {
+func newRuntime(run *vm.Run, globals []string) (r *runtime, done func() bool) {
 	r = &runtime{Runtime: goja.New(), run: run, causes: map[*goja.Object]int64{}}
 	r.SetParserOptions(parser.WithDisableSourceMaps)
 	r.SetMaxCallStackSize(vm.MaxCalls)
@@ -36,19 +36,26 @@ func newRuntime(run *vm.Run) (r *runtime, done func() bool) {
 	r.SetRandSource(func() float64 { run.Note(vm.NoteClock, ""); return rand.Float64() })
 	r.freeze, _ = goja.AssertFunction(r.Get("Object").ToObject(r.Runtime).Get("freeze"))
 	r.newError, _ = goja.AssertConstructor(r.Get("Error"))
-	for _, module := range run.Schema.Modules {
-		if ref := (vm.Ref{Type: module.Name}); module.Global() != nil {
-			_ = r.Set(module.Name, r.function(ref, module.Global()))
-		} else {
-			_ = r.Set(module.Name, r.importValue(ref, false))
-		}
+	for _, name := range globals {
+		_ = r.Set(name, r.global(name))
 	}
-	console := r.NewObject()
-	for method, level := range map[string]string{"log": "info", "debug": "debug", "info": "info", "warn": "warn", "error": "error"} {
-		_ = console.Set(method, func(call goja.FunctionCall) goja.Value { return r.print(level, call.Arguments) })
-	}
-	_ = r.Set("console", console)
 	return r, context.AfterFunc(run.Context, func() { r.Interrupt("stopped") })
+}
+
+const consoleName = "console"
+
+func (r *runtime) global(name string) goja.Value {
+	if name == consoleName {
+		console := r.NewObject()
+		for method, level := range map[string]string{"log": "info", "debug": "debug", "info": "info", "warn": "warn", "error": "error"} {
+			_ = console.Set(method, func(call goja.FunctionCall) goja.Value { return r.print(level, call.Arguments) })
+		}
+		return console
+	}
+	if fn := r.run.Schema.Module(name).Global(); fn != nil {
+		return r.function(vm.Ref{Type: name}, fn)
+	}
+	return r.importValue(vm.Ref{Type: name}, false)
 }
 
 // check throws err, if there is one, as an Error made from its text alone.

@@ -52,7 +52,10 @@ func (m *Machine) Run(ctx context.Context, job vm.Job, host vm.Host) (result any
 			result, err = nil, vm.AsError(err)
 		}
 	}()
-	run := &vm.Run{Context: ctx, Schema: m.Schema, Host: host, Checking: job.Function == "", Watch: job.Watch}
+	run := &vm.Run{Context: ctx, Schema: m.Schema, Host: host, Checking: job.Function == "", Watch: job.Watch, Known: job.Known}
+	if len(job.Args) > 0 {
+		run.First, _ = job.Args[0].(vm.Ref)
+	}
 	if run.Checking {
 		return m.check(run, job.Entry)
 	}
@@ -86,7 +89,7 @@ func (m *Machine) check(run *vm.Run, entry string) (any, error) {
 	exported, err := program.Functions(run)
 	functions := make([]any, len(exported))
 	for i, fn := range exported {
-		functions[i] = []any{fn.Name, int64(fn.Required)}
+		functions[i] = []any{fn.Name, int64(fn.Required), fn.Unread}
 	}
 	return []any{code, functions}, err
 }

@@ -140,10 +140,38 @@ func exported(file *syntax.File, globals starlark.StringDict) (functions []vm.Fu
 	for _, binding := range file.Module.(*resolve.Module).Globals {
 		name := binding.First.Name
 		if _, ok := globals[name].(starlark.Callable); ok && !strings.HasPrefix(name, "_") {
-			functions = append(functions, vm.Function{Name: name, Required: required(globals[name])})
+			functions = append(functions, vm.Function{Name: name, Required: required(globals[name]), Unread: unread(file, globals[name])})
 		}
 	}
 	return functions
+}
+
+// unread knows only the functions that the file defines at its top.
+func unread(file *syntax.File, callee starlark.Value) (bits int64) {
+	fn, ok := callee.(*starlark.Function)
+	if !ok || fn.HasVarargs() || positional(fn) > 62 {
+		return 0
+	}
+	for _, statement := range file.Stmts {
+		def, ok := statement.(*syntax.DefStmt)
+		if at := fn.Position(); !ok || def.Def.Filename() != at.Filename() || def.Def.Line != at.Line || def.Def.Col != at.Col {
+			continue
+		}
+		bits = -1
+		for _, inner := range def.Body {
+			syntax.Walk(inner, func(node syntax.Node) bool {
+				if ident, ok := node.(*syntax.Ident); ok {
+					for i := range positional(fn) {
+						if name, _ := fn.Param(i); name == ident.Name {
+							bits &^= 1 << i
+						}
+					}
+				}
+				return true
+			})
+		}
+	}
+	return bits
 }
 
 func required(callee starlark.Value) (count int) {

@@ -67,13 +67,15 @@ type Job struct {
 	Entry string
 	// Function is called with Args. If it is blank, the script is compiled and
 	// its top level run, and the result is a list of two: its Code and the
-	// name and required parameters of each of its functions.
+	// fields of each [Function].
 	Function string
 	Args     []any
 	// Hash and Entry identify the Code.
 	Hash string
 	// Watch asks for notes on what the script reads of its first argument, a record.
 	Watch bool
+	// Known has attributes of the first argument, a handle, that need not be asked for.
+	Known map[string]any
 }
 
 // A Language compiles scripts.
@@ -97,6 +99,8 @@ type Function struct {
 	Name string
 	// Required counts its parameters before the first that has a default or gathers the rest.
 	Required int
+	// Unread has bit n set if the function is sure not to look at argument n, which then need not be sent.
+	Unread int64
 }
 
 // A Run is the state of one job inside a VM.
@@ -110,14 +114,19 @@ type Run struct {
 	Checking bool
 	// TopLevel is set while a file's top level runs.
 	TopLevel bool
-	// Watch is the job's.
+	// Watch and Known are the job's, and First is its first argument if that is a handle.
 	Watch bool
+	Known map[string]any
+	First Ref
 
 	noted map[note]bool
 }
 
 // Get reads a handle's attribute.
 func (r *Run) Get(self Ref, attr string) (any, error) {
+	if value, ok := r.Known[attr]; ok && self == r.First {
+		return value, nil
+	}
 	return r.Host(Request{Op: OpGet, Self: self, Name: attr})
 }
 

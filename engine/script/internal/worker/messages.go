@@ -50,11 +50,14 @@ func field[T any](m message, index int) (value T) {
 func (m message) kind() int64 { return field[int64](m, 0) }
 
 func jobMessage(job vm.Job) message {
-	return message{kindJob, job.Entry, job.Function, job.Args, job.Hash, job.Watch}
+	return message{kindJob, job.Entry, job.Function, job.Args, job.Hash, job.Watch, job.Known}
 }
 
 func (m message) job() vm.Job {
-	return vm.Job{Entry: field[string](m, 1), Function: field[string](m, 2), Args: field[[]any](m, 3), Hash: field[string](m, 4), Watch: field[bool](m, 5)}
+	return vm.Job{
+		Entry: field[string](m, 1), Function: field[string](m, 2), Args: field[[]any](m, 3), Hash: field[string](m, 4),
+		Watch: field[bool](m, 5), Known: field[map[string]any](m, 6),
+	}
 }
 
 func requestMessage(request vm.Request) message {

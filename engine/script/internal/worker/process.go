@@ -65,9 +65,15 @@ func start(ctx context.Context, config Config) (*process, error) {
 	if p.out, err = p.command.StdinPipe(); err != nil {
 		return nil, err
 	}
-	in, err := p.command.StdoutPipe()
-	if err != nil {
+	var in io.Reader
+	if in, err = p.command.StdoutPipe(); err != nil {
 		return nil, err
+	}
+	if file, ok := in.(*os.File); ok {
+		in = eagerly(file)
+	}
+	if file, ok := p.out.(*os.File); ok {
+		p.out = eagerly(file)
 	}
 	p.in = bufio.NewReader(in)
 	if err := p.command.Start(); err != nil {

@@ -1,7 +1,6 @@
 package worker
 
 import (
-	"bufio"
 	"context"
 	"encoding/json"
 	"errors"
@@ -24,6 +23,7 @@ import (
 const (
 	// maxStack ends recursion in native code long before Go's default of 1 GB.
 	maxStack   = 32 << 20
+	maxBallast = 8 << 20
 	watchEvery = 10 * time.Millisecond
 
 	unlockedReason = "samlark runs under a system-call filter that kills a worker for locking itself down; " +
@@ -35,7 +35,7 @@ func Requested() bool { return len(os.Args) == 2 && os.Args[1] == marker }
 
 // Serve does the parent's jobs, and ends the process when the parent goes.
 func Serve() {
-	out := os.Stdout
+	out := eagerly(os.Stdout)
 	os.Stdout = os.Stderr
 	// Ctrl-C and systemd signal the whole group, and the parent still has calls to finish.
 	signal.Ignore(os.Interrupt, syscall.SIGTERM)
@@ -43,12 +43,12 @@ func Serve() {
 	jsvm.LiftRegexTimeout()
 
 	ctx, stop := context.WithCancel(context.Background())
-	s := &server{out: out, inbox: make(chan message, 1)}
-	go s.listen(bufio.NewReader(input()), stop)
+	s := &server{out: out, inbox: openInbox(stop), begun: make(chan struct{}, 1)}
 
 	var config Config
-	must(json.Unmarshal([]byte(field[string](<-s.inbox, 1)), &config))
+	must(json.Unmarshal([]byte(field[string](s.inbox.next(), 1)), &config))
 	vms := machine.New(config.Machine)
+	ballast = make([]byte, min(config.Memory/32, maxBallast))
 	s.baseline, s.memory = mappedMemory(), config.Memory
 	// Garbage is collected before it can count against the script.
 	debug.SetMemoryLimit(s.baseline + s.memory*2/3)
@@ -60,58 +60,54 @@ func Serve() {
 	_, err := io.WriteString(out, greeting)
 	must(errors.Join(err, json.NewEncoder(out).Encode(layers)))
 
-	for m := range s.inbox {
-		unwatch := s.watchMemory()
-		value, err := vms.Run(ctx, m.job(), s.ask)
-		unwatch()
+	go s.watch()
+	for {
+		job := s.inbox.next().job()
+		s.begin()
+		value, err := vms.Run(ctx, job, s.ask)
+		s.busy.Store(false)
 		used := s.checkMemory()
 		// Go never unmaps its heap, so a worker that has grown is better replaced.
 		must(send(out, resultMessage(value, err, used > s.memory/2)))
 	}
 }
 
+// ballast is never touched, so it takes no memory. It spaces the collections of a heap that is nearly empty.
+var ballast []byte
+
 type server struct {
 	out              io.Writer
-	inbox            chan message
+	inbox            *inbox
 	baseline, memory int64
-}
 
-// listen reads while a script runs too. However the parent ends, the pipe
-// closes, and so does the worker.
-func (s *server) listen(in *bufio.Reader, stop func()) {
-	for {
-		m, err := receive(in)
-		must(err)
-		if m.kind() == kindStop {
-			stop()
-		} else {
-			s.inbox <- m
-		}
-	}
+	// busy is set during a job, and begun wakes the watch.
+	busy  atomic.Bool
+	begun chan struct{}
 }
 
 func (s *server) ask(request vm.Request) (any, error) {
 	if err := send(s.out, requestMessage(request)); err != nil {
 		return nil, err
 	}
-	return (<-s.inbox).answer()
+	return s.inbox.next().answer()
 }
 
-// watchMemory sees an allocation only once it has been made. It is the only
-// limit on macOS, and Linux lets through the one allocation that crosses its own.
-func (s *server) watchMemory() (stop func()) {
-	var stopped atomic.Bool
-	var check func()
-	check = func() {
-		if !stopped.Load() {
-			s.checkMemory()
-			time.AfterFunc(watchEvery, check)
-		}
+func (s *server) begin() {
+	s.busy.Store(true)
+	select {
+	case s.begun <- struct{}{}:
+	default:
 	}
-	first := time.AfterFunc(watchEvery, check)
-	return func() {
-		stopped.Store(true)
-		first.Stop()
+}
+
+// watch looks at the memory and the input while a job runs. It sees an allocation only once it has been
+// made. It is the only limit on macOS, and Linux lets through the one allocation that crosses its own.
+func (s *server) watch() {
+	for range s.begun {
+		for time.Sleep(watchEvery); s.busy.Load(); time.Sleep(watchEvery) {
+			s.checkMemory()
+			s.inbox.glance()
+		}
 	}
 }
 

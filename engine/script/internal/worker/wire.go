@@ -40,13 +40,18 @@ var (
 
 // send writes a message whole, or nothing if it is too large.
 func send(w io.Writer, m message) error {
-	frame := appendValue(make([]byte, 4, 512), []any(m))
+	frame := frameOf(m)
 	if len(frame) > maxMessage {
 		return errTooLarge
 	}
-	binary.LittleEndian.PutUint32(frame, uint32(len(frame)-4))
 	_, err := w.Write(frame)
 	return err
+}
+
+func frameOf(m message) []byte {
+	frame := appendValue(make([]byte, 4, 256), []any(m))
+	binary.LittleEndian.PutUint32(frame, uint32(len(frame)-4))
+	return frame
 }
 
 func receive(r *bufio.Reader) (message, error) {
