@@ -8,10 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	noticebuiltin "github.com/samlark/samlark/builtins/notice"
-	"github.com/samlark/samlark/engine"
 	"github.com/samlark/samlark/engine/script"
-	"github.com/samlark/samlark/internal/base/redact"
 	"github.com/samlark/samlark/internal/history"
 )
 
@@ -121,7 +118,7 @@ func (c *courier) record(ctx context.Context, t Target, last int64, sent bool, f
 			cursor.Sent, cursor.Failures, cursor.LastError, cursor.NextTry = max(cursor.Sent, last), 0, "", time.Time{}
 		case own:
 			cursor.NextTry = now.Add(min(firstPause<<min(cursor.Failures, 10), longestPause))
-			cursor.Failures, cursor.LastError = cursor.Failures+1, noticebuiltin.Line(redact.Output(engine.ShownError(failure)), maxText)
+			cursor.Failures, cursor.LastError = cursor.Failures+1, shown(failure.Error())
 		}
 		if sent {
 			cursor.LastSent = now

@@ -2,6 +2,7 @@ package notice
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"path/filepath"
 	"regexp"
@@ -18,7 +19,9 @@ import (
 )
 
 // shown makes text fit to be stored and sent.
-func shown(text string) string { return noticebuiltin.Line(redact.Output(text), maxText) }
+func shown(text string) string {
+	return noticebuiltin.Line(redact.Output(engine.ShownError(errors.New(text))), maxText)
+}
 
 func ofServices(services []engine.ServiceStatus) (findings []finding) {
 	for _, s := range services {

@@ -19,7 +19,7 @@ func TestAnOutageIsToldOnceAcrossARestart(t *testing.T) {
 	site.Write("scripts/broken.star", "def run(:")
 	server := site.Serve().Ready()
 	o.publish(t, "", server)
-	if failed := h.await(t, "sourceFailed", "last good copy"); failed.Service != "S1" || failed.ExpiresAt == "" || !strings.Contains(failed.Text, "500") {
+	if failed := h.await(t, "sourceFailed", "last good copy"); failed.Service != "S1" || failed.ExpiresAt == "" || !strings.Contains(failed.Text, "copy: "+o.URL+" answered with status 500") {
 		t.Errorf("got %+v", failed)
 	}
 	h.await(t, "problem", "scripts/broken.star:1")
