@@ -102,7 +102,8 @@ func encodeIndex(doc *Document, offset int64) ([]byte, storedFile) {
 
 // open returns the file, if it is still the same one.
 func (f *storedFile) open() (*os.File, error) {
-	file, err := os.Open(f.path)
+	// The flag means nothing for a plain file, and saves Go four system calls to set and clear it.
+	file, err := os.OpenFile(f.path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
 	if err != nil {
 		return nil, err
 	}

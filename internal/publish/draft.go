@@ -47,7 +47,8 @@ type piece struct {
 
 func newDraft(folder *Folder, previous *previous, opts Options) *draft {
 	return &draft{opts: opts, folder: folder, previous: previous, report: newReport(), notes: &notes{
-		Writer: notesFormat + buildinfo.Version(), Edition: "_" + rand.Text(), Certificate: sha256.Sum256(opts.Certificate.Raw), Entities: map[string]entityNote{},
+		Writer: notesFormat + buildinfo.Version(), Edition: "_" + rand.Text(), Certificate: sha256.Sum256(opts.Certificate.Raw),
+		Entities: make(map[string]entityNote, len(previous.Entities)),
 	}}
 }
 
@@ -183,7 +184,7 @@ func (d *draft) makeMember(p *piece, takenIDs map[string]bool) error {
 	if p.member, fault = metadata.NewMember(p.entity.XML, takenIDs); fault != nil {
 		p.breaches = append(p.breaches, "schema: "+fault.Error())
 	}
-	p.note.Sum = sha256.Sum256(p.member.XML)
+	p.note.Sum = asHash(sha256.Sum256(p.member.XML))
 	return nil
 }
 
@@ -216,7 +217,7 @@ func (d *draft) add(p *piece) (err error) {
 	if p.member.IDs != nil {
 		p.note.Place = metadata.Place{}
 	}
-	p.note.Digest, p.note.Prefixes, p.note.Mended = p.entity.Digest, p.member.Prefixes, p.member.Mended
+	p.note.Digest, p.note.Prefixes, p.note.Mended = asHash(p.entity.Digest), p.member.Prefixes, p.member.Mended
 	d.notes.Entities[entityID] = p.note
 	if p.entry != nil {
 		d.feed.Add(p.entry)

@@ -34,7 +34,7 @@ func (d *draft) termsOf(p *piece) terms {
 // writeOwnFile puts the entity's MDQ answer into the draft, and signs it only if the one in force will not do.
 func (d *draft) writeOwnFile(p *piece) error {
 	name, was, terms := fileNameOf(p.entity.ID), d.previous.Entities[p.entity.ID], d.termsOf(p)
-	if was.Digest == p.entity.Digest && d.previous.Certificate == d.notes.Certificate && was.File == noteFile(d.folder.path(name), terms) && d.folder.keep(name) {
+	if was.Digest == asHash(p.entity.Digest) && d.previous.Certificate == d.notes.Certificate && was.File == noteFile(d.folder.path(name), terms) && d.folder.keep(name) {
 		p.note.File = was.File
 		return nil
 	}

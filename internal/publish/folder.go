@@ -136,12 +136,12 @@ func (f *Folder) writeIfChanged(name string, content []byte) (written bool, err 
 
 // dropIfUnchanged takes a large file out of the draft if the one in force is the same, which then keeps its date.
 func (f *Folder) dropIfUnchanged(name string) bool {
-	before := hashOf(f.path(name))
-	return before != nil && bytes.Equal(before, hashOf(f.draftPath(name))) && os.Remove(f.draftPath(name)) == nil
+	before := sumOf(f.path(name))
+	return before != nil && bytes.Equal(before, sumOf(f.draftPath(name))) && os.Remove(f.draftPath(name)) == nil
 }
 
-// hashOf returns nil if the file cannot be read.
-func hashOf(path string) []byte {
+// sumOf returns nil if the file cannot be read.
+func sumOf(path string) []byte {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil

@@ -35,13 +35,18 @@ type notes struct {
 
 type entityNote struct {
 	// Digest is the engine's, and Sum the hash of the member that was made of that form.
-	Digest, Sum [32]byte
+	Digest, Sum hash
 	// Place is zero for a member that must be made anew each time.
 	Place    metadata.Place
 	Prefixes []string
 	Mended   string
 	File     fileNote
 }
+
+// A hash is a SHA-256. It is no array, since gob takes those one byte at a time.
+type hash string
+
+func asHash(sum [sha256.Size]byte) hash { return hash(sum[:]) }
 
 // A fileNote describes an entity's own file.
 type fileNote struct {
@@ -145,7 +150,7 @@ func notesFrom(ctx context.Context, aggregate io.Reader, folder *Folder) (*notes
 		}
 		// An entity that could not be a member now counts as changed.
 		member, _ := metadata.NewMember(entity, nil)
-		n.Entities[doc.Entries[i].ID] = entityNote{Sum: sha256.Sum256(member.XML)}
+		n.Entities[doc.Entries[i].ID] = entityNote{Sum: asHash(sha256.Sum256(member.XML))}
 	}
 	return n, nil
 }
@@ -154,11 +159,11 @@ func notesFrom(ctx context.Context, aggregate io.Reader, folder *Folder) (*notes
 // Whoever serves the folder may have written to it, so no byte is taken on trust.
 func (p *previous) member(entityID string, digest [32]byte, buffer []byte) (metadata.Member, bool) {
 	note := p.Entities[entityID]
-	if note.Digest != digest || note.Place.Length == 0 {
+	if note.Digest != asHash(digest) || note.Place.Length == 0 {
 		return metadata.Member{}, false
 	}
 	content, err := metadata.ReadMember(p.aggregate, note.Place, buffer)
-	return metadata.Member{XML: content, Prefixes: note.Prefixes, Mended: note.Mended}, err == nil && sha256.Sum256(content) == note.Sum
+	return metadata.Member{XML: content, Prefixes: note.Prefixes, Mended: note.Mended}, err == nil && asHash(sha256.Sum256(content)) == note.Sum
 }
 
 func (p *previous) close() {

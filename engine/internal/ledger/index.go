@@ -14,15 +14,16 @@ import (
 // them by the hash of all that went into them, and keeps for the next run only those that were used.
 type index struct {
 	pack *disk.Pack
-	last map[[32]byte]indexed
+	last map[string]indexed
 
 	mu   sync.Mutex
-	used map[[32]byte]indexed
+	used map[string]indexed
 }
 
 // indexed is a form without its dates, which are those of the entity's present edition.
 type indexed struct {
-	Digest [32]byte
+	// Digest is a slice, as the keys are strings, since gob takes an array one byte at a time.
+	Digest []byte
 	Record record
 	Key    string
 }
@@ -34,10 +35,11 @@ func (fs *Forms) Resume(name string) (save func()) {
 	if pack == nil {
 		return func() {}
 	}
-	x := &index{pack: pack, used: map[[32]byte]indexed{}}
+	x := &index{pack: pack}
 	if gob.NewDecoder(bytes.NewReader(pack.Index)).Decode(&x.last) != nil {
 		x.last = nil
 	}
+	x.used = make(map[string]indexed, len(x.last))
 	fs.index, pack.Index = x, nil
 	return func() {
 		x.mu.Lock()
@@ -50,7 +52,7 @@ func (fs *Forms) Resume(name string) (save func()) {
 	}
 }
 
-func (x *index) note(key [32]byte, known indexed) {
+func (x *index) note(key string, known indexed) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	x.used[key] = known
@@ -62,10 +64,11 @@ func (fs *Forms) recallOrRenew(job Job, recipe string) (*Form, []byte, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	key := sha256.Sum256(append(source[:], buildinfo.Version()+"\x00"+recipe...))
+	sum := sha256.Sum256(append(source[:], buildinfo.Version()+"\x00"+recipe...))
+	key := string(sum[:])
 	if known, ok := fs.index.last[key]; ok {
 		form := blankForm(job)
-		if form.Digest = known.Digest; recipe != "" {
+		if copy(form.Digest[:], known.Digest); recipe != "" {
 			form.transformed = &transformed{record: known.Record, recipe: recipe, key: known.Key}
 		}
 		put(placeOf(job.Claim), form)
@@ -78,9 +81,9 @@ func (fs *Forms) recallOrRenew(job Job, recipe string) (*Form, []byte, error) {
 		return nil, nil, err
 	}
 	if t := form.transformed; t == nil {
-		fs.index.note(key, indexed{Digest: form.Digest})
+		fs.index.note(key, indexed{Digest: form.Digest[:]})
 	} else if t.err == nil && t.lapse == nil && t.resolver == 0 && t.Stamp == nil && t.key != "" {
-		fs.index.note(key, indexed{form.Digest, t.record, t.key})
+		fs.index.note(key, indexed{form.Digest[:], t.record, t.key})
 	}
 	return form, xml, nil
 }
