@@ -12,6 +12,8 @@ import (
 	"github.com/samlark/samlark/engine"
 	"github.com/samlark/samlark/engine/metadata"
 	"github.com/samlark/samlark/internal/app"
+	"github.com/samlark/samlark/internal/domain"
+	"github.com/samlark/samlark/internal/history"
 	"github.com/samlark/samlark/internal/manage"
 	"github.com/samlark/samlark/internal/review/lint"
 )
@@ -89,7 +91,13 @@ func Add(ctx context.Context, a *app.App, request Request) (Result, error) {
 	if err := p.checkFree(ctx, request.DryRun); err != nil || request.DryRun {
 		return result, err
 	}
-	return result, p.carryOut(ctx, func() error { return tryOut(ctx, a, p) })
+	done, err := a.History.Writing(ctx, history.Write{Store: p.storeName, Name: service.Name, Who: domain.Actor(ctx), Changed: []string{entityID}})
+	if err != nil {
+		result.Warnings = append(result.Warnings, "the history has no note of who added it: "+err.Error())
+	}
+	err = p.carryOut(ctx, func() error { return tryOut(ctx, a, p) })
+	done(err == nil)
+	return result, err
 }
 
 // partnerIn returns the entityID of a document's one service provider.

@@ -194,6 +194,16 @@ func TestHistoryHoldsAndUsage(t *testing.T) {
 		p.click(`.versions a[href^="#service"]`)
 		p.shows("#view", fmt.Sprint("Number ", payrollID))
 	})
+
+	p.run("a member in use that has expired", func(t *testing.T, p *page) {
+		c.serves("urn:member:0", "Member 0")
+		c.site.Write("feed.xml", strings.Replace(feedOf(3), `entityID="urn:member:0"`, `entityID="urn:member:0"`+validFor(-3), 1))
+		c.await("/admin/status", "urn:member:0")
+		p.visit("entities?q=member:0")
+		p.shows("tbody", "Member 0", "Expired")
+		p.visit("expiries?kind=entity")
+		p.shows("#expiries", "Member 0", "help@example.org", "2 days ago")
+	})
 }
 
 func TestProblemsAreGroupedAndRankedByUse(t *testing.T) {

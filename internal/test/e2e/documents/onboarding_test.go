@@ -41,6 +41,9 @@ func TestAddingPartnersToARunningServer(t *testing.T) {
 	for _, entityID := range []string{wiki, hr} {
 		testkit.Eventually(t, "the server has "+entityID, func() bool { return strings.Contains(server.Entity(entityID).Body, "partner.example.org") })
 	}
+	testkit.Eventually(t, "the history says who added it", func() bool {
+		return strings.Contains(site.Run("history", wiki).Stdout, `added in the service "wiki" by `)
+	})
 	testkit.Contains(t, testkit.Read(t, site.Path("services/HR-42.json")), `"metadata/HR-42.xml"`, `"metadata/HR-42.pem"`, `"evaluationOrder": -6`)
 	testkit.Lacks(t, testkit.Read(t, site.Path("metadata/HR-42.pem")), "PRIVATE")
 	site.Expect(0, "check", "--sources")

@@ -1,7 +1,7 @@
 import { get, mayAct } from "./api.js"
 import { el, fill } from "./dom.js"
-import { count, date, roleName } from "./format.js"
-import { empty, heading, incomplete, lastUse, link, lookupLink, pageSize, pager, region, searchBox, table, time } from "./parts.js"
+import { count, date, roleName, timeLeft } from "./format.js"
+import { badge, empty, heading, incomplete, lastUse, link, lookupLink, pageSize, pager, region, searchBox, table, time } from "./parts.js"
 
 /** @import { Place, View } from "./parts.js" */
 
@@ -32,7 +32,7 @@ export function entitiesView(place) {
           entity.displayName && el("div", "mono muted clip", entity.entityId)),
         entity.roles.map(roleName).join(", "),
         link("service", { id: entity.serviceKey }, entity.service || entity.serviceKey),
-        time(entity.validUntil, date),
+        entity.validUntil && timeLeft(entity.validUntil) <= 0 ? [badge("bad", "Expired"), el("div", "muted small", date(entity.validUntil))] : time(entity.validUntil, date),
         [lastUse(entity), ...(entity.lookups > 0 ? [el("div", "muted small", count(entity.lookups, "lookup"))] : [])],
         link("history", { entityId: entity.entityId }, "History"),
       ])
