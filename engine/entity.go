@@ -161,6 +161,9 @@ func (m *member) findIn(v cache.View, entityID string, trace func(kind, text str
 		f.spoilt, f.dropped = f.spoilt || err != nil, f.dropped || (!served && err == nil)
 		return served, err
 	})
+	if damaged, ok := errors.AsType[*load.DamagedError](f.err); ok {
+		m.mend(damaged.Claim, damaged)
+	}
 	switch {
 	case f.refusal != "":
 		return finding{refusal: f.refusal}

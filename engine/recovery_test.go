@@ -15,6 +15,7 @@ import (
 
 	"github.com/samlark/samlark/engine/internal/cache"
 	"github.com/samlark/samlark/engine/internal/load"
+	"github.com/samlark/samlark/internal/test/samltest"
 	"github.com/samlark/samlark/internal/test/testkit"
 )
 
@@ -189,6 +190,15 @@ func TestOneDamagedDocumentLeavesTheRestOfACopy(t *testing.T) {
 	o.down.Store(true)
 	f.open().want(alpha, "1")
 	f.wantFailure(beta, "502")
+}
+
+func TestADamagedDocumentIsRebuiltForAFilterThatReadsIt(t *testing.T) {
+	f, o := scripted(t, "return config.resolver(get('/feed')).filter(xpath = 'SPSSODescriptor')")
+	o.set("/feed", samltest.Aggregate("", sp(alpha, "1"), sp(beta, "1")))
+	f.open().want(alpha, "1")
+	path := f.files("documents/*")[0]
+	testkit.Write(t, path, strings.ReplaceAll(testkit.Read(t, path), "org/1", "org/X"))
+	f.want(beta, "1")
 }
 
 func TestAPurgeThatCannotRemoveTheCopiesSaysSoAndStopsUsingThem(t *testing.T) {

@@ -164,7 +164,7 @@ func resolverEntities(call *script.Call, self any, args script.Args) (any, error
 			return entities, err
 		}
 		if skip--; skip < 0 {
-			entities = append(entities, r.shelf.Entity(entry.ID, entry.Groups(), func() ([]byte, error) { return r.readWhole(entry) }).Handle())
+			entities = append(entities, r.run.shelf.Entity(entry.ID, entry.Groups(), func() ([]byte, error) { return r.readWhole(entry) }).Handle())
 		}
 	}
 	return entities, nil
@@ -172,5 +172,10 @@ func resolverEntities(call *script.Call, self any, args script.Args) (any, error
 
 // readWhole returns an entity with all its roles, whatever the service keeps.
 func (r *Resolver) readWhole(entry *metadata.Entry) ([]byte, error) {
-	return r.Doc.Read(entry, metadata.AllRoles, time.Time{})
+	xml, err := r.Doc.Read(entry, metadata.AllRoles, time.Time{})
+	if r.run != nil && errors.Is(err, metadata.ErrDamaged) {
+		// The next run then parses the document anew.
+		r.run.runner.Documents.Discard(r.Doc, err)
+	}
+	return xml, err
 }

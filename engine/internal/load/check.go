@@ -16,7 +16,7 @@ import (
 // admit parses a document and puts it through the checks that no script can skip.
 // A bad document is no error: the resolver carries the reason.
 func (r *run) admit(ctx context.Context, body *script.Body, demands []demand, name string) (*Resolver, error) {
-	res := &Resolver{Name: name, Origin: body.Origin, Unprotected: body.Unprotected, LoadedAt: r.runner.Now(), shelf: r.shelf}
+	res := &Resolver{Name: name, Origin: body.Origin, Unprotected: body.Unprotected, LoadedAt: r.runner.Now(), run: r}
 	keysErr := res.noteSigners(demands)
 
 	doc, err := r.runner.Documents.Parse(ctx, r.reporting(body))

@@ -12,6 +12,14 @@ import (
 // ErrWithheld is about an entity that a result may no longer serve.
 var ErrWithheld = errors.New("its document was changed or purged, and its source has not been loaded since")
 
+// A DamagedError says that a filter could not read a claim's entity.
+type DamagedError struct {
+	Claim Claim
+	error
+}
+
+func (e *DamagedError) Unwrap() error { return e.error }
+
 // A Claim is one document's entry for an entity.
 type Claim struct {
 	Resolver *Resolver
@@ -95,6 +103,8 @@ func (s Search) admits(c Claim) (bool, error) {
 		roleExpired = why == ""
 	}
 	switch {
+	case errors.Is(err, metadata.ErrDamaged):
+		return false, &DamagedError{c, err}
 	case err != nil:
 		return false, err
 	case why != "":

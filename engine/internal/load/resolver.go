@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/samlark/samlark/engine/internal/disk"
-	"github.com/samlark/samlark/engine/internal/entityedit"
 )
 
 // A Resolver is one document as a script returned it. The fields with a JSON
@@ -65,8 +64,8 @@ type Resolver struct {
 	composed, keyComposed bool
 	// signedByService is Signed by the service's own key, which no fetch can have supplied.
 	signedByService bool
-	// shelf is that of the run, while it lasts.
-	shelf *entityedit.Shelf
+	// run is the one that made it, while that lasts.
+	run *run
 }
 
 const unreadableCertificate = "unreadable"

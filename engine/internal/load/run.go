@@ -31,14 +31,14 @@ type run struct {
 	logLines     int
 	readCriteria bool
 	// shelf has the entities that scripts look into through a resolver.
-	shelf *entityedit.Shelf
+	shelf entityedit.Shelf
 }
 
 func (rn *Runner) newRun(request Request) *run {
 	if request.Progress == nil {
 		request.Progress = func() {}
 	}
-	return &run{Request: request, runner: rn, shelf: new(entityedit.Shelf), used: Used{Handlers: map[string]string{}, Versions: map[string]string{}}}
+	return &run{Request: request, runner: rn, used: Used{Handlers: map[string]string{}, Versions: map[string]string{}}}
 }
 
 func (r *run) outcome(res *Result, err error) Outcome {
@@ -87,7 +87,7 @@ func (r *run) execute(ctx context.Context) (res *Result, err error) {
 	// A store hands over certificates as plain values, without a body to carry the mark.
 	taintedText := used.UnprotectedText || (used.Unprotected && len(used.Stores) > 0)
 	for _, each := range resolvers {
-		each.Serial, each.LoadedAt, each.shelf = r.runner.serials.Add(1), res.LoadedAt, nil
+		each.Serial, each.LoadedAt, each.run = r.runner.serials.Add(1), res.LoadedAt, nil
 		if each.Edit, err = r.runner.editDigest(each.Transforms); err != nil {
 			return nil, err
 		}
