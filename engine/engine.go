@@ -75,16 +75,17 @@ type Engine struct {
 	now     func() time.Time
 	created time.Time
 
-	library *script.Library
-	runner  *load.Runner
-	folder  *disk.Folder
-	pool    *cache.Pool
-	forms   *ledger.Forms
-	ledger  *tables
-	sharing *sharing
-	catalog atomic.Pointer[catalog]
-	hashes  bounded.Cache[[20]byte, string]
-	lookups lookupCounts
+	library    *script.Library
+	runner     *load.Runner
+	folder     *disk.Folder
+	pool       *cache.Pool
+	forms      *ledger.Forms
+	ledger     *tables
+	sharing    *sharing
+	catalog    atomic.Pointer[catalog]
+	hashes     bounded.Cache[[20]byte, string]
+	keptHashes atomic.Pointer[keptHashes]
+	lookups    lookupCounts
 	// reviewers are the scripts that review every service's changes.
 	reviewers atomic.Pointer[Reviewers]
 	// writtenAt has, by a store's name, when it was last written.

@@ -67,16 +67,28 @@ func (l Located) ReadAsIs() (Entity, error) {
 // read keeps the XML in memory if the same caller is likely to come back for it.
 func (l Located) read(keepHot bool) (Entity, error) {
 	entity, err := l.readOnce(keepHot)
-	if !errors.Is(err, metadata.ErrDamaged) {
+	if errors.Is(err, metadata.ErrDamaged) {
+		l.member.mend(l.claim, err)
+	} else if err != nil || !l.skipsReview(entity) {
 		return entity, err
 	}
-	l.member.mend(l.claim, err)
 	e := l.member.engine
 	again, err := e.locate(e.ctx, l.ID, l.Service)
+	if err == nil {
+		entity, err = again.readOnce(keepHot)
+	}
+	if err == nil && again.skipsReview(entity) {
+		err = couldNotResolve(l.ID, []error{l.member.failed(errors.New("a transform gives another result each time, so none can be reviewed"))})
+	}
 	if err != nil {
 		return Entity{}, err
 	}
-	return again.readOnce(keepHot)
+	return entity, nil
+}
+
+// skipsReview reports whether a transform has run again and made something that the reviewers have not seen.
+func (l Located) skipsReview(read Entity) bool {
+	return read.Digest != l.Digest && l.member.engine.opts.Steward != nil && !l.Reviewers().None()
 }
 
 func (l Located) readOnce(keepHot bool) (Entity, error) {

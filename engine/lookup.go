@@ -196,7 +196,7 @@ func (l *lookup) heldEntityID(sum [sha1.Size]byte) string {
 			}
 		}
 	}
-	return ""
+	return l.engine.keptByHash(sum)
 }
 
 func (l *lookup) askByHash(m *member, q load.Query, last bool) (string, error) {

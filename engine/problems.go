@@ -61,7 +61,7 @@ func (e *Engine) Problems() (problems []Problem) {
 	}
 	for _, u := range e.missed() {
 		// A pinned service's own state says so.
-		if u.member.Pinned == "" {
+		if u.member.Pinned == "" || u.overruled {
 			problems = append(problems, u.problem())
 		}
 	}

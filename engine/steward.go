@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"crypto/sha1"
 	"errors"
 	"fmt"
 	"time"
@@ -41,7 +42,9 @@ type Edition struct {
 	// Service is the one with the lowest number among those that share the source.
 	Service *registry.Service
 	Losses  []Loss
-	// Names reports whether any of its documents names an entity.
+	// Identity changes with the source's location and keys.
+	Identity string
+	// Names reports whether any of its documents names an entity, last good copies aside.
 	Names func(entityID string) bool
 }
 
@@ -60,6 +63,12 @@ type Version struct {
 func NewVersion(xml []byte, trusted bool, servedAt time.Time) (*Version, error) {
 	res, err := load.ResultOf(xml, "the earlier version", trusted, servedAt)
 	return &Version{result: res}, err
+}
+
+// Ends returns when, after now, the version or any of its roles expires, and reports whether something has already.
+func (v *Version) Ends(now time.Time) (at time.Time, ended bool) {
+	entry := &v.result.Resolvers[0].Doc.Entries[0]
+	return entry.NextChange(now), load.Expired(entry.ValidUntil, now) || entry.Roles(now) != entry.Roles(time.Time{})
 }
 
 // Offered returns what the sources give, which is nil if an earlier version stands in for nothing.
@@ -96,8 +105,13 @@ func (s *search) recall(t turn, f finding) finding {
 	if v == nil {
 		return f
 	}
-	if now, _, err := t.peek(load.Query{EntityID: t.entityID}); err == nil && f.err == nil && now.Result.Names(t.entityID) {
-		return f // a filter keeps it out
+	if now, _, err := t.peek(load.Query{EntityID: t.entityID}); err == nil {
+		if f.err == nil && now.Result.Names(t.entityID) {
+			return f // a filter keeps it out
+		}
+		if verdict, out := t.keepsOut(now.Result, v, t.entityID, s.runsNoScript); out {
+			return verdict
+		}
 	}
 	if kept := t.serveVersion(v, t.entityID, nil); kept.found {
 		s.explain.add("history", v.Why)
@@ -105,6 +119,53 @@ func (s *search) recall(t turn, f finding) finding {
 	}
 	return f
 }
+
+// keepsOut asks the script's filters and transforms, as they are now, whether they want a version
+// that its source no longer has. What they make of it is of no account: it has been transformed once.
+func (m *member) keepsOut(current *load.Result, v *Version, entityID string, runsNoScript bool) (verdict finding, out bool) {
+	formOf := m.engine.forms.Of
+	if runsNoScript {
+		formOf = m.engine.knownForm
+	}
+	treated := v.result.Under(current)
+	passed := len(treated) == 0
+	for _, each := range treated {
+		f := m.findIn(cache.View{Result: each}, entityID, nil, formOf)
+		if f.refusal != "" {
+			return f, true
+		}
+		if passed = passed || f.found; f.err != nil {
+			verdict = f
+		}
+	}
+	return verdict, !passed
+}
+
+// keptByHash returns the entityID with this hash among those that the steward keeps, or "".
+func (e *Engine) keptByHash(sum [sha1.Size]byte) string {
+	if e.opts.Steward == nil {
+		return ""
+	}
+	known, decisions := e.keptHashes.Load(), e.decisions()
+	if known == nil || known.decisions != decisions {
+		known = &keptHashes{decisions, map[[sha1.Size]byte]string{}}
+		for _, entityID := range e.opts.Steward.KeptIDs() {
+			known.entityIDs[sha1.Sum([]byte(entityID))] = entityID
+		}
+		e.keptHashes.Store(known)
+	}
+	return known.entityIDs[sum]
+}
+
+type keptHashes struct {
+	decisions uint64
+	entityIDs map[[sha1.Size]byte]string
+}
+
+// An overruling is why the steward lets nothing be served for an entity that its sources give.
+type overruling struct{ error }
+
+func (o overruling) Unwrap() error { return o.error }
 
 // oversee gives the steward the last word on what the services have found.
 func (w walk) oversee(f finding) finding {
@@ -130,7 +191,7 @@ func (w walk) oversee(f finding) finding {
 		err = fmt.Errorf("%s; %w", v.Why, err)
 	}
 	w.explain.addFailure(turn{member: f.member}, err)
-	return finding{err: couldNotResolve(f.ID, []error{f.member.failed(err)}), spoilt: true}
+	return finding{err: couldNotResolve(f.ID, []error{f.member.failed(overruling{err})}), spoilt: true}
 }
 
 // AskedAlone reports whether only its own service was asked, so that another may be the one that answers for the entity.
@@ -162,5 +223,5 @@ func (s *source) Weigh(res *load.Result, losses []Loss) map[string]string {
 			first = m
 		}
 	}
-	return steward.Weigh(Edition{Service: first.Service.Service, Losses: losses, Names: res.Names})
+	return steward.Weigh(Edition{Service: first.Service.Service, Losses: losses, Identity: res.Location + res.Trust, Names: res.NamesAnew})
 }

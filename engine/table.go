@@ -123,11 +123,15 @@ func newTable(s *snapshot) *table {
 				if failures[i] = e.ctx.Err(); failures[i] != nil {
 					return
 				}
-				if f := s.entity(entityIDs[i], t); f.found {
+				f := s.entity(entityIDs[i], t)
+				if f.found {
 					rows[i], rows[i].xml = f.Located, nil
-				} else if f.spoilt {
+					continue
+				}
+				if f.spoilt {
 					failures[i] = f.err
-				} else if u, ok := s.unserved(entityIDs[i], f.err); ok {
+				}
+				if u, ok := s.unserved(entityIDs[i], f); ok {
 					noting.Lock()
 					t.unserved = append(t.unserved, u)
 					noting.Unlock()

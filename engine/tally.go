@@ -64,6 +64,8 @@ type unserved struct {
 	cause    error
 	// expired is set if it is past its own validUntil, or its role's.
 	expired *Held
+	// overruled is set where the steward stands in its way, which matters whether or not it is in use.
+	overruled bool
 }
 
 // missed returns the unserved entities that are in use. A federation has many that nobody misses.
@@ -73,7 +75,7 @@ func (e *Engine) missed() (missed []unserved) {
 		return nil
 	}
 	for _, u := range t.unserved {
-		if steward.InUse(u.entityID) {
+		if u.overruled || steward.InUse(u.entityID) {
 			missed = append(missed, u)
 		}
 	}
@@ -82,13 +84,17 @@ func (e *Engine) missed() (missed []unserved) {
 }
 
 // unserved takes why the walk did not find an entity.
-func (s *snapshot) unserved(entityID string, err error) (u unserved, ok bool) {
-	failure, ok := errors.AsType[serviceError](err)
+func (s *snapshot) unserved(entityID string, f finding) (u unserved, ok bool) {
+	failure, ok := errors.AsType[serviceError](f.err)
 	m := s.catalog.byService[failure.service]
 	if !ok || m == nil {
 		return u, false
 	}
 	u = unserved{entityID: entityID, member: m, cause: failure.cause}
+	// The tallies have the other spoilt ones.
+	if _, u.overruled = errors.AsType[overruling](f.err); f.spoilt {
+		return u, u.overruled
+	}
 	if expired, ok := errors.AsType[*load.ExpiredError](failure.cause); ok && expired.Claim.Resolver != nil {
 		u.expired = new((&Located{Entity: Entity{Service: failure.service}, member: m, claim: expired.Claim}).held())
 		u.expired.Expired, u.expired.Roles = true, expired.Claim.Entry().Roles(time.Time{})&m.KeptRoles
@@ -104,7 +110,11 @@ func (u unserved) problem() Problem {
 	if u.expired != nil {
 		fix = "have its owner or the federation renew the entity's validUntil"
 	}
-	p := u.member.problem(fmt.Errorf("an entity in use is not served: %w", u.cause), fix)
+	cause := fmt.Errorf("an entity in use is not served: %w", u.cause)
+	if u.overruled {
+		cause, fix = fmt.Errorf("%s is not served: %w", u.entityID, u.cause), "see `samlark changes list`, and accept the change, undo the rollback, or put the source right"
+	}
+	p := u.member.problem(cause, fix)
 	p.EntityID = u.entityID
 	return p
 }

@@ -97,7 +97,7 @@ func (f *publishFlags) run(cmd *cobra.Command, dir string) (*publish.Report, err
 		return nil, err
 	}
 	defer folder.Close()
-	a, err := openApp(cfg, app.Options{IgnoreLosses: true})
+	a, err := openApp(cfg, app.Options{Publishing: true})
 	if err != nil {
 		return nil, err
 	}
@@ -126,7 +126,12 @@ func (f *publishFlags) run(cmd *cobra.Command, dir string) (*publish.Report, err
 	defer steps.end()
 	steps.begin()
 	opts.Progress = steps.show
-	return publish.Run(cmd.Context(), a.Engine, folder, opts)
+	var report *publish.Report
+	err = a.Publish(cmd.Context(), opts.Only == nil, func() (err error) {
+		report, err = publish.Run(cmd.Context(), a.Engine, folder, opts)
+		return err
+	})
+	return report, err
 }
 
 // logSpacing is how often progress is told where nobody may be watching, so that a quick run says nothing.

@@ -40,8 +40,8 @@ type Options struct {
 	DeferRegistries bool
 	// Validate has the engine look for schema faults in what it parses.
 	Validate bool
-	// IgnoreLosses holds no source for having shrunk, for a caller that guards against that itself.
-	IgnoreLosses bool
+	// Publishing is that of [history.Options].
+	Publishing bool
 	// Modules are further builtins.
 	Modules []*script.Module
 	// Rewire, if set, may replace the functions of each family of builtins.
@@ -103,7 +103,7 @@ func Open(cfg *config.Config, opts Options) (_ *App, err error) {
 	}
 	a.Stores = catalog.New(storeConfigs)
 	a.OnClose(a.Stores.Close)
-	a.HistoryDB = a.openHistoryDB()
+	a.HistoryDB = a.openHistoryDB(cfg.History.Store)
 	if a.HTTP, err = a.openHTTP(dataDir, opts); err != nil {
 		return nil, err
 	}

@@ -3,6 +3,7 @@ package app
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -19,8 +20,8 @@ import (
 // HistoryFile is the database that keeps the history unless history.store names another.
 func (a *App) HistoryFile() string { return filepath.Join(a.Config.Data, "history.db") }
 
-func (a *App) openHistoryDB() *history.DB {
-	name := a.Config.History.Store
+// openHistoryDB takes a store's name, or "" for the data folder's own database.
+func (a *App) openHistoryDB(name string) *history.DB {
 	// Opening touches no file.
 	own, ownErr := sql.Open(stores.Config{Name: "history", URL: "sqlite:" + filepath.Base(a.HistoryFile()), BaseDir: a.Config.Data})
 	if ownErr == nil {
@@ -41,11 +42,48 @@ func (a *App) openHistoryDB() *history.DB {
 	}))
 }
 
+// moveHistory carries the data folder's history into a store that the config has come to name,
+// so that no hold is released by that. The file is renamed, and so this happens once.
+func (a *App) moveHistory(ctx context.Context) error {
+	file, store := a.HistoryFile(), a.Config.History.Store
+	if _, err := os.Stat(file); store == "" || errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	moved, err := a.openHistoryDB("").MoveInto(ctx, a.HistoryDB)
+	if err != nil {
+		return fmt.Errorf("%s cannot be moved into history.store; to begin without it, move it away: %w", file, err)
+	}
+	if moved {
+		a.Log.Info("moved the history into its store", "store", store)
+	} else {
+		a.Log.Warn("history.store has a history already, so this node's own is set aside, with any holds and rollbacks in it", "store", store)
+	}
+	return os.Rename(file, file+".before-"+store)
+}
+
+// reviewsChanges reports whether the scripts folder has a reviewChange function, or may.
+func (a *App) reviewsChanges() bool {
+	scripts, err := a.Engine.Scripts().Defining("reviewChange")
+	return len(scripts) > 0 || err != nil
+}
+
+// Publish runs work under the history's decisions. Where changes are reviewed, it then records
+// what was published as the measure of the next changes, unless that was one service's alone.
+func (a *App) Publish(ctx context.Context, whole bool, work func() error) error {
+	if whole && a.reviewsChanges() {
+		return a.History.RecordAfter(ctx, work)
+	}
+	if err := a.History.Catchup(ctx); err != nil {
+		return fmt.Errorf("what is held or rolled back is not known: %w", err)
+	}
+	return work()
+}
+
 func (a *App) openHistory(opts Options) *history.Keeper {
 	cfg := a.Config
 	return history.New(history.Options{
 		DB: a.HistoryDB, DecisionsFile: filepath.Join(cfg.Data, "history-decisions.json"), Keep: cfg.History.Keep,
-		HoldShrink: float64(cfg.Changes.HoldShrink), IgnoreLosses: opts.IgnoreLosses, Logger: a.Log, Now: opts.Now,
+		HoldShrink: float64(cfg.Changes.HoldShrink), Publishing: opts.Publishing, Logger: a.Log, Now: opts.Now,
 		Exists: func() bool {
 			_, err := os.Stat(a.HistoryFile())
 			return cfg.History.Store != "" || !errors.Is(err, fs.ErrNotExist)

@@ -78,6 +78,9 @@ func Serve(ctx context.Context, opts ServeOptions) error {
 	if err := p.app.ensureMDQKey(); err != nil {
 		return err
 	}
+	if err := p.app.moveHistory(ctx); err != nil {
+		return err
+	}
 	// While an HSM is out of reach, the answers that it has signed are better than none.
 	if p.front, err = p.openFront(p.app, true); err != nil {
 		return err

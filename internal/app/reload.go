@@ -58,6 +58,9 @@ func (p *process) replaceApp(ctx context.Context) (waiting []string, err error) 
 		return nil, errors.New("a change of data needs a restart, and other paths depend on it")
 	}
 	waiting = keepListeners(cfg, old.Config)
+	if cfg.History.Store != old.Config.History.Store {
+		return nil, errors.New("a change of history.store needs a restart, which moves the history there")
+	}
 	next, err := p.opts.Open(cfg)
 	if err != nil {
 		return nil, err
@@ -96,6 +99,9 @@ func (p *process) replaceApp(ctx context.Context) (waiting []string, err error) 
 	}
 	if err := errors.Join(lostScripts(old, next), lostServices(old, next)); err != nil {
 		return nil, err
+	}
+	if err := next.History.Catchup(ctx); err != nil && next.reviewsChanges() {
+		return nil, fmt.Errorf("changes would go unreviewed, since the history cannot be read: %w", err)
 	}
 	if cfg.TLS.Certificate != "" {
 		if err := p.listeners.UseCertificate(cfg.TLS.Certificate, cfg.TLS.Key, next.Log); err != nil {

@@ -141,12 +141,18 @@ func (k *Keeper) readDecisions(ctx context.Context) error {
 	if err != nil || revision == f.decisionsAt {
 		return err
 	}
+	// The loads that follow must know that they can ask the database.
+	k.note(&k.unreadable, "read", nil)
 	f.decisionsAt = revision
-	for _, h := range k.decisions.replace(holds, rollbacks, readAt) {
+	before := k.decisions.edition.Load()
+	ended := k.decisions.replace(holds, rollbacks, readAt)
+	if k.decisions.edition.Load() != before {
+		k.recorder.again()
+	}
+	for _, h := range ended {
 		if h.Kind == HeldLoss && !h.Passed {
 			// The source still has the earlier documents. A service that is gone has no source.
 			_ = k.engine.Invalidate(engine.Invalidation{Service: strconv.FormatInt(h.ServiceID, 10)})
-			k.recorder.again()
 		}
 	}
 	for _, d := range news {

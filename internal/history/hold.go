@@ -71,6 +71,8 @@ type hold struct {
 	Unreviewed bool `json:"unreviewed,omitempty"`
 
 	AllLost []string `json:"allLost,omitempty"`
+	// Source is the identity of the edition that lost them.
+	Source string `json:"source,omitempty"`
 	// Passed marks a loss that is not held, and is only noted so that it is told once.
 	Passed bool `json:"passed,omitempty"`
 
@@ -88,7 +90,9 @@ type raising struct {
 	// proposed is the held version's XML, compressed, and loadedAt is when its source gave it.
 	proposed []byte
 	loadedAt time.Time
-	savedAt  atomic.Pointer[time.Time]
+	// lost is that of the [engine.Loss].
+	lost    map[string]time.Time
+	savedAt atomic.Pointer[time.Time]
 }
 
 // isNewerThan reports whether a reading of the database that began at some moment may lack the hold.
@@ -166,6 +170,9 @@ func (k *Keeper) save(h *hold, write func(func(*Tx) error) error) bool {
 		}
 		// Another node may have served or accepted it meanwhile.
 		if h.Kind == HeldChange && tx.latest(h.EntityID).digest != parseDigest(h.kept.Digest) {
+			return nil
+		}
+		if h.Kind == HeldLoss && !k.isLarge(len(tx.unexcused(h.raised.lost)), h.Had) {
 			return nil
 		}
 		tx.Exec("DELETE FROM samlark_holds WHERE id = ?", h.Subject)

@@ -28,10 +28,11 @@ type Options struct {
 	Keep          time.Duration
 	// HoldShrink is the share of its entities that a source must lose to be held, or zero.
 	HoldShrink float64
-	// IgnoreLosses is for a caller that guards against them itself. Holds in force still apply.
-	IgnoreLosses bool
-	Logger       *slog.Logger
-	Now          func() time.Time
+	// Publishing is for a caller that would rather fail than go on without the history, and that
+	// guards against losses itself. They are noted for the servers, and held only there.
+	Publishing bool
+	Logger     *slog.Logger
+	Now        func() time.Time
 }
 
 // A Keeper is safe for concurrent use.
@@ -84,6 +85,20 @@ func (k *Keeper) Start(record bool) {
 		k.tasks.Go(k.keepRecording)
 		k.tasks.Go(k.keepCounting)
 	}
+}
+
+// RecordAfter records what work has loaded, for a command on a site that may have no server.
+func (k *Keeper) RecordAfter(ctx context.Context, work func() error) error {
+	k.recording.Store(true)
+	if err := k.follow(ctx); err != nil {
+		return err
+	}
+	if err := work(); err != nil {
+		return err
+	}
+	k.recorder.begun.Store(true)
+	k.recorder.again()
+	return k.recordLatest(ctx)
 }
 
 // Close writes what has been counted, and ends the background work.
@@ -173,6 +188,10 @@ func (k *Keeper) Kept(service *registry.Service, entityID string, failing bool) 
 	// A rollback does not outlast the partner's withdrawal, unless it was made to undo that.
 	if r := k.decisions.rollbackOf(entityID); r != nil && r.inForce(k.now()) && r.ServiceID == service.ID && (r.Revives || failing) {
 		return r.version
+	}
+	// A source that fails may do so because its keys have been replaced.
+	if failing || k.opts.Publishing {
+		return nil
 	}
 	return k.keptFromLoss(service, entityID)
 }

@@ -44,7 +44,7 @@ func (k *Keeper) heldBack(offered *engine.Located, mayReview bool) (*hold, error
 		return h, nil
 	}
 	reviewers := offered.Reviewers()
-	if !mayReview || (reviewers.None() && !isHeld) {
+	if !mayReview || (reviewers.None() && h == nil) {
 		return nil, nil
 	}
 	row, known := k.latest.of(offered.ID)
@@ -70,12 +70,15 @@ func (k *Keeper) review(offered *engine.Located, reviewers engine.Reviewers, key
 	switch {
 	case err != nil && earlier != nil:
 		kept = earlier.kept
-	case err != nil && last.number > 0:
+	case err != nil && (last.number > 0 || k.opts.Publishing):
 		return nil, fmt.Errorf("its change cannot be reviewed, since the history cannot be read: %w", err)
 	case err != nil:
 		// Nobody knows of any change, and to refuse would lock every partner out.
 		return nil, nil //nolint:nilerr
 	case kept == nil || last.digest == content:
+		if err := k.checkSpelling(offered, last.number); err != nil {
+			return nil, err
+		}
 		k.approvals.Set(key, verdict{true, time.Now()})
 		return nil, nil
 	}
@@ -99,7 +102,10 @@ func (k *Keeper) review(offered *engine.Located, reviewers engine.Reviewers, key
 		return nil, err
 	}
 	var reason string
-	if len(changes) > 0 {
+	if len(changes) > 0 && reviewers.None() && earlier != nil && !earlier.Unreviewed {
+		// With the script gone, a further change must not be the way round its hold.
+		reason = earlier.Reason
+	} else if len(changes) > 0 {
 		reason, err = reviewers.Review(k.ctx, change)
 	}
 	if k.ctx.Err() != nil {
@@ -127,6 +133,24 @@ func (k *Keeper) review(offered *engine.Located, reviewers engine.Reviewers, key
 	}
 	k.raise(h, &raising{proposed: pack(entity.XML), loadedAt: offered.LoadedAt})
 	return h, nil
+}
+
+// checkSpelling refuses a new entityID that a pinned service's serviceId matches beside the one that it has
+// served, as in another letter case. Such a newcomer would get the partner's logins without any change to review.
+func (k *Keeper) checkSpelling(offered *engine.Located, versions int) error {
+	service := offered.Service
+	if versions > 0 || service.Pinned == "" || service.Pinned == offered.ID {
+		return nil
+	}
+	var served string
+	err := k.briefly(k.read, func(tx *Tx) error {
+		tx.Row("SELECT entity_id FROM samlark_entities WHERE service_id = ? LIMIT 1", []any{service.ID}, &served)
+		return nil
+	})
+	if err == nil && served != "" {
+		err = fmt.Errorf("it is another spelling of %s, whose changes are reviewed; if it is meant, make it the serviceId of a service", served)
+	}
+	return err
 }
 
 // isBehind reports whether an entity is as it was served before its latest version, because this node has yet to refresh.

@@ -84,12 +84,17 @@ func (k *Keeper) RollBack(ctx context.Context, entityID string, number int, span
 		if err != nil {
 			return err
 		}
-		if !chosen.ValidUntil.IsZero() && !now.Before(chosen.ValidUntil) {
-			return fmt.Errorf("the rollback is %w: version %d expired at %s (validUntil)", domain.ErrRefused, chosen.Number, chosen.ValidUntil.Format(time.RFC3339))
+		trial := rollback{Rollback: Rollback{EntityID: entityID, Version: chosen.Number}}
+		if err := trial.keep(tx.version(entityID, chosen.Number)); err != nil {
+			return err
+		}
+		ends, ended := trial.version.Ends(now)
+		if ended {
+			return fmt.Errorf("the rollback is %w: version %d, or a role of it, has expired (validUntil)", domain.ErrRefused, chosen.Number)
 		}
 		r = Rollback{
 			EntityID: entityID, Version: chosen.Number, At: now, Who: who,
-			Service: last.Service, ServiceID: last.ServiceID, Until: chosen.ValidUntil, Revives: last.Kind == Removed,
+			Service: last.Service, ServiceID: last.ServiceID, Until: ends.UTC(), Revives: last.Kind == Removed,
 		}
 		if end := now.Add(span); span > 0 && (r.Until.IsZero() || end.Before(r.Until)) {
 			r.Until = end

@@ -27,7 +27,7 @@ func (k *Keeper) isLarge(lost, had int) bool {
 
 // Weigh implements [engine.Steward].
 func (k *Keeper) Weigh(edition engine.Edition) (kept map[string]string) {
-	if k.opts.IgnoreLosses || (k.opts.HoldShrink == 0 && !k.recording.Load()) {
+	if (k.opts.Publishing && !k.exists()) || (k.opts.HoldShrink == 0 && !k.recording.Load()) {
 		return nil
 	}
 	k.begin()
@@ -36,11 +36,13 @@ func (k *Keeper) Weigh(edition engine.Edition) (kept map[string]string) {
 		if !k.isLarge(len(loss.Lost), loss.Had) {
 			continue
 		}
-		lost := k.unexcused(loss)
+		// Without the database, none is excused.
+		lost := slices.Sorted(maps.Keys(loss.Lost))
+		_ = k.briefly(k.read, func(tx *Tx) error { lost = tx.unexcused(loss.Lost); return nil })
 		if !k.isLarge(len(lost), loss.Had) {
 			continue
 		}
-		if h := k.holdLoss(edition.Service, loss, lost); !h.Passed {
+		if h := k.holdLoss(edition, loss, lost); !h.Passed && !k.opts.Publishing {
 			if kept == nil {
 				kept = map[string]string{}
 			}
@@ -53,22 +55,20 @@ func (k *Keeper) Weigh(edition engine.Edition) (kept map[string]string) {
 }
 
 // unexcused returns, in order, the lost entities that no operator has removed or let go since they were last loaded.
-func (k *Keeper) unexcused(loss engine.Loss) []string {
-	lost := maps.Clone(loss.Lost)
-	// Without the database, none is excused.
-	_ = k.briefly(k.read, func(tx *Tx) error {
-		deeds := tx.deeds()
-		maps.DeleteFunc(lost, func(entityID string, loadedAt time.Time) bool {
-			done, ok := deeds[Key(entityID)]
-			return ok && done >= Millis(loadedAt)
-		})
-		return nil
-	})
-	return slices.Sorted(maps.Keys(lost))
+func (tx *Tx) unexcused(lost map[string]time.Time) (entityIDs []string) {
+	deeds := tx.deeds()
+	for entityID, loadedAt := range lost {
+		if done, ok := deeds[Key(entityID)]; !ok || done < Millis(loadedAt) {
+			entityIDs = append(entityIDs, entityID)
+		}
+	}
+	slices.Sort(entityIDs)
+	return entityIDs
 }
 
-func (k *Keeper) holdLoss(service *registry.Service, loss engine.Loss, lost []string) *hold {
-	h := &hold{Subject: Key(HeldLoss, strconv.FormatInt(service.ID, 10), loss.Feed), Passed: k.opts.HoldShrink == 0}
+func (k *Keeper) holdLoss(edition engine.Edition, loss engine.Loss, lost []string) *hold {
+	service := edition.Service
+	h := &hold{Source: edition.Identity, Subject: Key(HeldLoss, strconv.FormatInt(service.ID, 10), loss.Feed), Passed: k.opts.HoldShrink == 0}
 	for _, entityID := range lost {
 		h.AllLost = append(h.AllLost, strings.Clone(entityID))
 	}
@@ -87,11 +87,11 @@ func (k *Keeper) holdLoss(service *registry.Service, loss engine.Loss, lost []st
 		ID: Key(append([]string{h.Subject, reason}, h.AllLost...)...)[:holdIDLength], Kind: HeldLoss, At: k.now(), Reason: reason, Until: loss.Until.UTC(),
 		Service: service.Name, ServiceID: service.ID, Had: had, LostCount: len(h.AllLost), Lost: h.AllLost[:min(len(h.AllLost), lostShown)],
 	}
-	k.raise(h, new(raising))
+	k.raise(h, &raising{lost: loss.Lost})
 	return h
 }
 
-// endRecovered ends the holds of a source that has most of its entities again.
+// endRecovered ends the holds of a source that has most of its entities again, or has another location or key.
 func (k *Keeper) endRecovered(edition engine.Edition) {
 	for _, h := range k.decisions.lossesOf(edition.Service.ID) {
 		missing := 0
@@ -100,7 +100,7 @@ func (k *Keeper) endRecovered(edition engine.Edition) {
 				missing++
 			}
 		}
-		if k.isLarge(missing, h.Had) {
+		if k.isLarge(missing, h.Had) && h.Source == edition.Identity {
 			continue
 		}
 		// If this fails, the next load tries again.

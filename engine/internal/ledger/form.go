@@ -39,6 +39,8 @@ type transformed struct {
 	err    error
 	// lapse is that of [Form.Lapse].
 	lapse error
+	// workedBefore is set in a failure of transforms that had run to their end on this entity.
+	workedBefore bool
 	// resolver is the serial of the one load that the form holds for, if a transform
 	// used the clock or a builtin that waits. It is zero otherwise.
 	resolver    uint64

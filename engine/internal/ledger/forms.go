@@ -125,7 +125,7 @@ func (fs *Forms) renew(job Job, recipe string) (*Form, []byte, error) {
 	if recipe == "" {
 		result, err = work()
 	} else {
-		result, err, _ = fs.making.Do(fmt.Sprint(job.Claim.Resolver.Serial, " ", job.Claim.Position, " ", recipe), work)
+		result, err, _ = fs.making.Do(fmt.Sprint(job.Claim.Resolver.Serial, " ", job.Claim.Resolver.Document, " ", job.Claim.Position, " ", recipe), work)
 	}
 	return result.(made).form, result.(made).xml, err
 }
@@ -191,15 +191,15 @@ func (fs *Forms) workOut(job Job, recipe string) (*Form, []byte, error) {
 func (f *Form) transform(job Job, recipe string, input []byte) (xml []byte, sawStamp bool) {
 	result, steps, err := job.Transformer.Transform(job.Claim, input)
 	f.transformed = &transformed{recipe: recipe, err: err, record: record{Steps: steps}}
+	t, used := f.transformed, result.Used
+	if used.Clock || used.Waited {
+		t.resolver = job.Claim.Resolver.Serial
+	}
 	if err != nil {
 		f.Until = load.Earliest(f.Until, job.Now.Add(failureLifetime))
 		return nil, false
 	}
-	t, used := f.transformed, result.Used
 	t.Edited, t.Dropped, t.Refusal, t.unprotected = result.Edited, result.Dropped, result.Refusal, used.Unprotected
-	if used.Clock || used.Waited {
-		t.resolver = job.Claim.Resolver.Serial
-	}
 	f.Digest = result.Digest
 	f.setDates(result.ValidUntil, result.CacheDuration, job.Now)
 	return result.XML, result.SawStamp

@@ -3,7 +3,9 @@ package load
 import (
 	"bytes"
 	"context"
+	"encoding/json"
 	"errors"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -25,4 +27,29 @@ func ResultOf(xml []byte, origin string, trusted bool, loadedAt time.Time) (*Res
 	res := &Result{LoadedAt: loadedAt, Resolvers: []*Resolver{{Origin: origin, Document: doc.ID, Doc: doc, Unprotected: !trusted, LoadedAt: loadedAt}}}
 	res.index()
 	return res, nil
+}
+
+// maxTreatments bounds how many of a source's ways with its documents an earlier version is tried under.
+const maxTreatments = 8
+
+// Under returns a result of [ResultOf] once for each set of filters and transforms that a source's documents now have.
+func (res *Result) Under(current *Result) (treated []*Result) {
+	seen := map[string]bool{}
+	for _, r := range current.Resolvers {
+		key := r.Edit
+		if filters := slices.Concat(r.Filters, r.LaterFilters); len(filters) > 0 {
+			encoded, _ := json.Marshal(filters)
+			key += string(encoded)
+		}
+		if seen[key] || len(seen) == maxTreatments {
+			continue
+		}
+		seen[key] = true
+		own := *res.Resolvers[0]
+		own.Serial, own.Filters, own.LaterFilters, own.Transforms, own.Edit = r.Serial, r.Filters, r.LaterFilters, r.Transforms, r.Edit
+		each := &Result{LoadedAt: res.LoadedAt, Resolvers: []*Resolver{&own}}
+		each.index()
+		treated = append(treated, each)
+	}
+	return treated
 }

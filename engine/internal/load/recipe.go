@@ -57,7 +57,11 @@ func (r *Resolver) inheritEdits(old *Resolver) {
 	if len(r.Transforms) == 0 {
 		return
 	}
-	if r.EarlierEdits = old.EarlierEdits; old.Edit != r.Edit && (old.Edit != "" || len(old.Transforms) == 0) {
+	// A copy under the transforms of two runs has no digest, so what came before it is not known.
+	if old.Edit == "" && len(old.Transforms) > 0 {
+		return
+	}
+	if r.EarlierEdits = old.EarlierEdits; old.Edit != r.Edit {
 		r.EarlierEdits = slices.Concat([]edit{{old.Edit, old.Document}}, old.EarlierEdits[:min(len(old.EarlierEdits), maxEarlierEdits-1)])
 	}
 }
@@ -70,9 +74,10 @@ func (r *Resolver) EarlierRecipes(service *Service) (recipes []string) {
 		recipes = append(recipes, recipeOf(service, r.Edit))
 	}
 	for _, earlier := range r.EarlierEdits {
-		if earlier.Digest != "" || earlier.Document == r.Document {
-			recipes = append(recipes, recipeOf(service, earlier.Digest))
+		if earlier.Digest == "" && earlier.Document != r.Document {
+			break
 		}
+		recipes = append(recipes, recipeOf(service, earlier.Digest))
 	}
 	return recipes
 }

@@ -35,6 +35,11 @@ type shrunken struct {
 	lost      []string
 }
 
+// NamesAnew reports whether a document names an entity that was accepted in this very load.
+func (res *Result) NamesAnew(entityID string) bool {
+	return slices.ContainsFunc(res.claimants(entityID), func(r *Resolver) bool { return r.rejection == nil && !r.IsCopy() && r.claims(entityID) })
+}
+
 // keepShrunken has the earlier documents stand in whose lost entities the scale keeps.
 func (res *Result) keepShrunken(previous *Result, paired []*Resolver, scale Scale, now time.Time) {
 	losses, documents := res.losses(previous, paired, scale.MaxStale, now)

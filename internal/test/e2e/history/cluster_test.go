@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"os"
+	"syscall"
 	"testing"
 
 	"github.com/samlark/samlark/internal/history"
@@ -24,7 +25,11 @@ func TestThreeNodesShareTheHistory(t *testing.T) {
 	var sites []*sitetest.Site
 	var nodes []node
 	for i := range 3 {
-		sites = append(sites, feed.site(sharedHistory(database.URL)+holdShrink+hook.config()))
+		sites = append(sites, feed.site(""))
+		if i == 0 {
+			serve(t, sites[0]).Stop()
+		}
+		sites[i].Write("samlark.yaml", "listen: 127.0.0.1:0\n"+sharedHistory(database.URL)+holdShrink+hook.config())
 		sites[i].Write("scripts/guard.star", manualsReviewer(t))
 		nodes = append(nodes, serve(t, sites[i]))
 	}
@@ -81,15 +86,24 @@ func TestAChangeIsReviewedWhileTheDatabaseIsDown(t *testing.T) {
 	t.Parallel()
 	database, hook := testservers.MySQL(t), newListener(t)
 	feed := newOrigin(t, payrollAt("a.example.com"), members(1)[0])
-	site := feed.site(sharedHistory(database.URL) + hook.config())
+	site := feed.site("")
 	site.Write("scripts/guard.star", manualsReviewer(t))
 	n := serve(t, site)
+	site.Expect(0, "rollback", member(0), "--to", "1")
+	n.Stop()
+	site.Write("samlark.yaml", "listen: 127.0.0.1:0\n"+sharedHistory(database.URL)+hook.config())
+	n = serve(t, site)
+	if rollbacks := n.status().Rollbacks; len(rollbacks) != 1 {
+		t.Errorf("after the move to the store, got %+v", rollbacks)
+	}
 	n.answers(payroll, 200)
 	n.answers("https://stranger.example.org/ü", 404)
 	n.settle()
 
 	database.Stop()
 	n.problem("the history is not being kept")
+	testkit.Must(t, n.Cmd.Process.Signal(syscall.SIGHUP))
+	n.problem("changes would go unreviewed")
 	feed.publish("", payrollAt("b.example.com"), members(2)[1])
 	n.call(http.MethodPost, "/admin/services/1/refresh", "", 200)
 	n.serves(payroll, "a.example.com")

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"strings"
 	"sync"
 	"testing"
@@ -225,4 +226,23 @@ func TestProblemsAreGroupedAndRankedByUse(t *testing.T) {
 	if len(problems) != 11 || problems[0].Service != "S42" || problems[1].Service != "S18" || problems[10].Count != 49 {
 		t.Errorf("59 missing entities gave %+v", problems)
 	}
+}
+
+func TestABanOutlastsTheFailureOfItsList(t *testing.T) {
+	t.Parallel()
+	site := scriptedSite(t, ".+", resolver)
+	site.Write("samlark.yaml", "listen: 127.0.0.1:0\nsandbox: {files: [feed.xml, lists]}")
+	list := site.Write("lists/banned.txt", member(0))
+	n := serve(t, site)
+	site.Write("scripts/feed.star", transforming(fmt.Sprintf(`return refuse("banned") if entity.entityId in fs.read(%q).text() else entity`, list)))
+	n.comesToAnswer(member(0), 404)
+	testkit.Must(t, os.Remove(list))
+	// The first failure must not pave the way for a later one, nor may a restart.
+	for range 3 {
+		n.refresh()
+		n.answers(member(0), 503)
+	}
+	n.Kill()
+	site.Write("scripts/feed.star", transforming("entity.nothing()"))
+	serve(t, site).answers(member(0), 503)
 }

@@ -28,6 +28,10 @@ func TestAFeedThatShrinksIsHeld(t *testing.T) {
 	}
 	n.answers("https://stranger.example.org", 404)
 
+	feed.feed.Store("junk")
+	n.refresh()
+	n.oneHold()
+	feed.publish("", members(3)...)
 	n.Kill()
 	testkit.Contains(t, site.Expect(0, "resolve", member(300)).Stdout, member(300))
 	testkit.Contains(t, site.Expect(0, "changes", "list").Stdout, hold.ID, "and 357 more")
@@ -196,6 +200,8 @@ func TestAScriptHoldsAChange(t *testing.T) {
 			testkit.Must(t, os.Remove(site.Path("scripts/"+name)))
 			n = serve(t, site)
 			n.refresh()
+			feed.publish("", strings.Replace(withKey(payrollAt("a.example.com"), feed.signer), "<KeyDescriptor", "\n<KeyDescriptor", 1))
+			n.refresh()
 			n.hasVersions(payroll, "added")
 			testkit.Lacks(t, n.Entity(payroll).Body, "KeyDescriptor")
 			n.call(http.MethodPost, "/admin/changes/"+n.oneHold().ID+"/accept", "", 200)
@@ -244,4 +250,46 @@ func TestNothingSlipsPastAReview(t *testing.T) {
 	site.Write("old.xml", payrollAt("a.example.com"))
 	site.Write("new.xml", payrollAt("b.example.com"))
 	testkit.Contains(t, site.Expect(0, "script", "run", "guard.star", "--before", "old.xml", "--after", "new.xml").Stdout, "Held: a new key or host")
+}
+
+func TestAnotherSpellingIsNoWayRoundAReview(t *testing.T) {
+	t.Parallel()
+	site := sitetest.New(t, "")
+	site.Write("scripts/guard.star", manualsReviewer(t))
+	site.Service(1, payroll, site.Write("payroll.xml", payrollAt("a.example.com")))
+	n := serve(t, site)
+	const spelt = "https://payroll.example.com/SP"
+	site.Write("payroll.xml", samltest.Aggregate("", payrollAt("a.example.com"), samltest.SP(spelt, "https://b.example.com/acs")))
+	n.refresh()
+	n.answers(spelt, 503)
+	n.answers(payroll, 200)
+}
+
+func TestPublishingBesideTheHistory(t *testing.T) {
+	t.Parallel()
+	feed := newOrigin(t, append(members(20), payrollAt("a.example.com"))...)
+	site := feed.site(holdShrink)
+	site.Write("scripts/guard.star", manualsReviewer(t))
+	published := func() string { return testkit.Read(t, site.Path("public/metadata.xml")) }
+	site.Expect(0, "publish", "public")
+	feed.publish("", append(members(20), payrollAt("b.example.com"))...)
+	site.Expect(0, "publish", "public")
+	testkit.Lacks(t, published(), "b.example.com")
+	site.Expect(0, "changes", "accept", "--all")
+	site.Expect(0, "publish", "public")
+	testkit.Contains(t, published(), "b.example.com")
+
+	// The run that refuses the loss has replaced the last good copy, and a server must hold it all the same.
+	feed.publish("", members(2)...)
+	site.Expect(1, "publish", "public")
+	n := serve(t, site)
+	n.answers(member(10), 200)
+	n.oneHold()
+	site.Service(1, ".+", site.Write("other.xml", members(1)[0]))
+	n.comesToAnswer(member(10), 404)
+	n.comesToBeHealthy()
+	n.Stop()
+
+	site.Write("data/history.db", "damaged, and long enough to be taken for a database's header")
+	site.Expect(1, "publish", "public", "--force")
 }

@@ -1,6 +1,8 @@
 package history
 
 import (
+	"crypto/sha1"
+	"fmt"
 	"net/http"
 	"net/url"
 	"strings"
@@ -8,6 +10,7 @@ import (
 	"time"
 
 	"github.com/samlark/samlark/internal/history"
+	"github.com/samlark/samlark/internal/test/samltest"
 	"github.com/samlark/samlark/internal/test/sitetest"
 	"github.com/samlark/samlark/internal/test/testkit"
 )
@@ -211,4 +214,32 @@ func TestUsage(t *testing.T) {
 	time.Sleep(2 * time.Millisecond)
 	n.answers(member(702), 200)
 	testkit.Lacks(t, site.Expect(0, "service", "list", "--unanswered").Stdout, member(702))
+}
+
+func TestWhatIsRevivedIsFoundByHashAndMayBeRefused(t *testing.T) {
+	t.Parallel()
+	site := scriptedSite(t, ".+", resolver)
+	n := serve(t, site)
+	site.Write("feed.xml", samltest.Aggregate("", members(2)...))
+	n.comesToAnswer(member(2), 404)
+	site.Expect(0, "rollback", member(2))
+	n.answers(fmt.Sprintf("{sha1}%x", sha1.Sum([]byte(member(2)))), 200)
+	site.Write("scripts/feed.star", transforming(`return refuse("suspended") if "sp2" in entity.entityId else entity`))
+	n.comesToAnswer(member(2), 404)
+	n.answers(member(1), 200)
+}
+
+func TestARollbackThatCannotBeServedIsAProblem(t *testing.T) {
+	t.Parallel()
+	tagged := strings.Replace(payrollAt("b.example.com"), "<SPSSO", `<Extensions><EntityAttributes xmlns="urn:oasis:names:tc:SAML:metadata:attribute">`+
+		`<Attribute xmlns="urn:oasis:names:tc:SAML:2.0:assertion" Name="tier" NameFormat="urn:oasis:names:tc:SAML:2.0:attrname-format:uri"><AttributeValue>gold</AttributeValue></Attribute></EntityAttributes></Extensions><SPSSO`, 1)
+	feed := newOrigin(t, payrollAt("a.example.com"))
+	site := feed.site("")
+	n := serve(t, site)
+	feed.publish("", tagged)
+	n.refresh()
+	n.call(http.MethodPost, rollbackRoute, "", 200)
+	feed.service(site, sitetest.Fields{"metadataCriteriaEntityAttributes": map[string]any{"tier": []string{"gold"}}})
+	n.comesToAnswer(payroll, 503)
+	n.problem("filters keep the earlier version out")
 }
