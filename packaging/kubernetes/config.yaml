@@ -1,4 +1,4 @@
-# What samlark reads. docs/kubernetes.md explains these manifests, and how far they have been checked.
+# What samlark reads. docs/cluster.md explains these manifests, and how far they have been checked.
 apiVersion: v1
 kind: ConfigMap
 metadata:

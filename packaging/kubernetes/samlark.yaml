@@ -1,4 +1,4 @@
-# Two replicas on PostgreSQL. These manifests have NOT been run in a cluster: see docs/kubernetes.md.
+# Two replicas on PostgreSQL. These manifests have NOT been run in a cluster: see docs/cluster.md.
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:

@@ -22,7 +22,9 @@ type setup struct {
 }
 
 // lines returns the block of docs/clients.md with this name.
-func (s setup) lines(t *testing.T, name string) string {
+func (s setup) lines(t *testing.T, name string) string { return s.linesOf(t, "clients.md", name) }
+
+func (s setup) linesOf(t *testing.T, page, name string) string {
 	certificate := testkit.Write(t, filepath.Join(t.TempDir(), "samlark.crt"), s.trusted.CertPEM)
 	return strings.NewReplacer(
 		"https://samlark.example.org", s.address,
@@ -31,7 +33,7 @@ func (s setup) lines(t *testing.T, name string) string {
 		"THE_FINGERPRINT", strings.ReplaceAll(fmt.Sprintf("% X", sha256.Sum256(s.trusted.Cert.Raw)), " ", ":"),
 		"/var/cache/simplesamlphp", t.TempDir(),
 		`cacheDirectory="samlark"`, `cacheDirectory="`+t.TempDir()+`"`,
-	).Replace(testkit.Example(t, "clients.md", name))
+	).Replace(testkit.Example(t, page, name))
 }
 
 // run returns all that a client printed. None of them tells a refusal by its exit code.

@@ -42,7 +42,7 @@ func satosa(t *testing.T, s setup, entityIDs ...string) string {
 
 // openSAML takes its settings from the lines for the Shibboleth IdP, which builds the same resolver from them.
 func openSAML(t *testing.T, s setup, entityIDs ...string) (output string) {
-	provider := s.lines(t, "metadata-providers.xml")
+	provider := s.linesOf(t, "shibboleth-idp.md", "metadata-providers.xml")
 	setting := func(pattern string) string { return regexp.MustCompile(pattern).FindStringSubmatch(provider)[1] }
 	settings := castest.Fields{
 		"url": setting(`<MetadataQueryProtocol>(.*)</`), "certificate": setting(`certificateFile="(.*?)"`), "maxValidityInterval": setting(`maxValidityInterval="(.*?)"`),

@@ -1,2 +1,2 @@
-// Package manual tests the examples and links of the README and the docs.
+// Package manual tests the examples and links of the README and the docs, and follows the tutorial.
 package manual

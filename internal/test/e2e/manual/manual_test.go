@@ -113,3 +113,24 @@ func anchors(text string) map[string]bool {
 	}
 	return found
 }
+
+// Some metrics appear only in a cluster or with partners in use, so the names are taken from the source.
+func TestEveryMetricIsListed(t *testing.T) {
+	page := testkit.Read(t, filepath.Join(testkit.Root(), "docs", "running.md"))
+	found := 0
+	for _, file := range []string{"metrics.go", "notices.go"} {
+		source := testkit.Read(t, filepath.Join(testkit.Root(), "server", file))
+		for _, match := range regexp.MustCompile(`\b(gauge|count)\("(\w+)"`).FindAllStringSubmatch(source, -1) {
+			name := "samlark_" + match[2]
+			if match[1] == "count" {
+				name += "_total"
+			}
+			if found++; !strings.Contains(page, "`"+name+"`") {
+				t.Errorf("docs/running.md lacks %s", name)
+			}
+		}
+	}
+	if found < 30 {
+		t.Errorf("found only %d metrics", found)
+	}
+}

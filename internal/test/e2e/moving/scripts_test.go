@@ -91,9 +91,5 @@ func TestDocumentedRegistry(t *testing.T) {
 	testkit.Contains(t, s.Expect(0, "script", "test").Stdout, "2 passed")
 }
 
-// example returns the block of docs/registries.md that is named as a file.
-func example(t *testing.T, name string) string {
-	_, rest, _ := strings.Cut(testkit.Read(t, testkit.Root()+"/docs/registries.md"), " "+name+"\n")
-	text, _, _ := strings.Cut(rest, "```")
-	return text
-}
+// example returns the block of docs/services.md that is named as a file.
+func example(t *testing.T, name string) string { return testkit.Example(t, "services.md", name) }

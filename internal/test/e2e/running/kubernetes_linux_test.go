@@ -234,7 +234,7 @@ func TestTheManifestsRunOnAReadOnlyRoot(t *testing.T) {
 
 	binary, database, site := staticBinary(t), testservers.Postgres(t), sitetest.New(t, "")
 	run(t, []string{"DATABASE_URL=" + database.URL, "PATH=" + filepath.Dir(binary) + ":" + os.Getenv("PATH")},
-		"sh", "-ec", `cd "$0"`+"\n"+testkit.Example(t, "kubernetes.md", "secret.sh"), site.Dir)
+		"sh", "-ec", `cd "$0"`+"\n"+testkit.Example(t, "cluster.md", "secret.sh"), site.Dir)
 	secret := map[string]string{}
 	files, _ := filepath.Glob(site.Path("secret/*"))
 	for _, file := range files {

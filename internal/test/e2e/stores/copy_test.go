@@ -155,7 +155,7 @@ func TestTheManualsCommands(t *testing.T) {
 	site.Write("hr.xml", signer.Sign(t, sp(hr, "1")))
 	site.Write("hr.pem", signer.CertPEM)
 	server := site.Serve()
-	manual := testkit.Read(t, filepath.Join(testkit.Root(), "docs", "managing-stores.md"))
+	manual := testkit.Read(t, filepath.Join(testkit.Root(), "docs", "stores.md"))
 	var output []byte
 	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(manual, -1) {
 		cmd := exec.Command(shell, "-ec", strings.ReplaceAll(block[1], "http://127.0.0.1:8480", server.AdminURL))
