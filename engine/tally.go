@@ -48,7 +48,7 @@ func (t *table) ask(asked turn) finding {
 
 func (t *tally) check(add func(cause error, fix string)) {
 	if first := t.lapsed.first.Load(); first != nil {
-		add(fmt.Errorf("%d of its entities are served as they were before an edit that fails, such as %w", t.lapsed.Load(), *first), mendTransform)
+		add(fmt.Errorf("an edit fails for %d of its entities, which stay as they were before it, such as %w", t.lapsed.Load(), *first), mendTransform)
 	}
 	if first := t.spoilt.first.Load(); first != nil {
 		add(fmt.Errorf("%d of its entities cannot be served, such as %w", t.spoilt.Load(), *first), mendTransform)

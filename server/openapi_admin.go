@@ -5,7 +5,6 @@ import (
 	"net/http"
 
 	"github.com/samlark/samlark/engine"
-	"github.com/samlark/samlark/internal/manage"
 	"github.com/samlark/samlark/server/internal/openapi"
 	"github.com/samlark/samlark/server/internal/survey"
 )
@@ -65,6 +64,18 @@ func adminOperations() []openapi.Operation {
 	}}
 }
 
+// copyReport is the shape of a [CopyReport], whose own type lies with the stores.
+type copyReport struct {
+	DryRun bool `json:"dryRun"`
+	Items  []struct {
+		Kind    string `json:"kind"`
+		Name    string `json:"name"`
+		Outcome string `json:"outcome"`
+		Detail  string `json:"detail,omitempty"`
+	} `json:"items"`
+	Notes []string `json:"notes,omitempty"`
+}
+
 func documentOperations() []openapi.Operation {
 	const all, one = "/admin/stores/{store}/documents", "/admin/stores/{store}/documents/{name}"
 	store := neededParameter("store", "A key of stores in the config.", exampleStore)
@@ -72,10 +83,10 @@ func documentOperations() []openapi.Operation {
 	dryRun := strictly(flagParameter("dryRun", "Whether only to say what would happen.", false))
 	stored := orPending(okJSON("It has replaced a document, or this was a dry run.", Stored{}))
 	stored[http.StatusCreated] = openapi.Reply{Doc: "It is new.", Content: openapi.JSON(Stored{})}
-	copied := orPending(okJSON("What was copied.", manage.Report{}))
+	copied := orPending(okJSON("What was copied.", copyReport{}))
 	copied[http.StatusConflict] = openapi.Reply{Doc: "Some documents differ, or failed.", Content: openapi.JSON(struct {
 		failure
-		Report manage.Report `json:"report"`
+		Report copyReport `json:"report"`
 	}{})}
 	failures := []int{400, 404, 503}
 	return []openapi.Operation{{

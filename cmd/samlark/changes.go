@@ -100,8 +100,15 @@ func changesAcceptCommand() *cobra.Command {
 			}
 			fmt.Fprintf(cmd.OutOrStdout(), "Accepted %s: %s.\n", h.ID, clipped(what))
 		}
-		a.AskServer(cmd.Context())
+		passOnDecision(cmd, a)
 		return nil
 	})
 	return cmd
+}
+
+// passOnDecision has the running server take a decision in now, and says so if the cluster's other nodes never will.
+func passOnDecision(cmd *cobra.Command, a *app.App) {
+	if a.AskServer(cmd.Context()); a.Config.HistoryIsUnshared() {
+		fmt.Fprintln(cmd.ErrOrStderr(), "warning: this holds for this node alone, since the cluster has no history.store")
+	}
 }

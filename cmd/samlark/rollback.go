@@ -48,7 +48,7 @@ func rollbackCommand() *cobra.Command {
 			}
 			fmt.Fprintf(out, "%s.\n", oneLine(rollback.Text()))
 		}
-		a.AskServer(ctx)
+		passOnDecision(cmd, a)
 		return nil
 	})
 	return cmd

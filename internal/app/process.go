@@ -78,6 +78,9 @@ func Serve(ctx context.Context, opts ServeOptions) error {
 	if err := p.app.ensureMDQKey(); err != nil {
 		return err
 	}
+	if cfg.HistoryIsUnshared() {
+		p.app.Log.Warn("the cluster has no history.store, so each node keeps its own holds and rollbacks, and sends its own notices")
+	}
 	if err := p.app.moveHistory(ctx); err != nil {
 		return err
 	}

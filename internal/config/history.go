@@ -43,3 +43,6 @@ func (l *loader) checkHistory() {
 		l.report("history.store", "is not an SQL store", "name a store of the kind "+historyKind+", or leave the key out")
 	}
 }
+
+// HistoryIsUnshared reports whether the config is that of a node in a cluster, and keeps the history to itself.
+func (c *Config) HistoryIsUnshared() bool { return c.Cluster.URL != "" && c.History.Store == "" }

@@ -98,7 +98,7 @@ final class Resolvers {
     }
   }
 
-  /** Builds what the Shibboleth IdP makes of the DynamicHTTPMetadataProvider in docs/clients.md. */
+  /** Builds what the Shibboleth IdP makes of the DynamicHTTPMetadataProvider in docs/shibboleth-idp.md. */
   static Object overMdq(JsonNode request) throws Exception {
     try (var client = HttpClients.createDefault()) {
       var resolver = new FunctionDrivenDynamicHTTPMetadataResolver(client);

@@ -1,14 +1,13 @@
-PAYROLL = "https://payroll.example.com/sp"
-BEFORE = test.sp(PAYROLL, acs = "https://payroll.example.com/acs")
+def moved_to(acs, service):
+    payroll = "https://payroll.example.com/sp"
+    before = test.sp(payroll, acs = "https://payroll.example.com/acs")
+    return test.review("guard.star", before, test.sp(payroll, acs = acs), service = service)
 
 def test_a_new_host_is_held():
-    after = test.sp(PAYROLL, acs = "https://payroll.example.net/acs")
-    assert.contains(test.review("guard.star", BEFORE, after, service = "Payroll"), "payroll.example.net")
+    assert.contains(moved_to("https://payroll.example.net/acs", "Payroll"), "payroll.example.net")
 
 def test_a_new_path_on_the_same_host_passes():
-    after = test.sp(PAYROLL, acs = "https://payroll.example.com/saml/acs")
-    assert.eq(test.review("guard.star", BEFORE, after, service = "Payroll"), "")
+    assert.eq(moved_to("https://payroll.example.com/saml/acs", "Payroll"), "")
 
 def test_other_services_are_left_alone():
-    after = test.sp(PAYROLL, acs = "https://payroll.example.net/acs")
-    assert.eq(test.review("guard.star", BEFORE, after, service = {"name": "Wiki"}), "")
+    assert.eq(moved_to("https://payroll.example.net/acs", {"name": "Wiki"}), "")

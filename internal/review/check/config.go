@@ -100,6 +100,9 @@ func (c *checker) checkExceptions() {
 }
 
 func (c *checker) checkCluster() {
+	if c.config.HistoryIsUnshared() && (len(c.config.Notify) > 0 || c.config.Changes.HoldShrink > 0) {
+		c.inConfig(severityWarning, "cluster.url", "each node would keep its own holds, and send its own notices", "set history.store to an SQL store that the nodes share")
+	}
 	own := c.config.IdP
 	if c.config.Cluster.URL != "" && own.EntityID != "" && own.Store == app.FileStore && own.Location == filepath.Join(c.config.Data, "idp") {
 		c.inConfig(severityError, "cluster.url", "each node would make identity provider keys of its own, in its data folder",

@@ -30,10 +30,16 @@ func historyGrowth(b *testing.B, entities int) {
 	}
 
 	server := serveWatched(b, site)
-	first, firstSize := server.idle(), size()
+	// The background pauses between its rounds, and would pass for idle.
+	recorded := func() usage {
+		server.idle()
+		sitetest.Expect(b, server.Admin(http.MethodPost, "/admin/invalidate", `{"history": true}`), http.StatusNoContent)
+		return server.idle()
+	}
+	first, firstSize := recorded(), size()
 	output(b, exec.Command("sh", "-c", `cp "$0" "$1.new" && mv "$1.new" "$1"`, next, site.Path("feed.xml")))
 	sitetest.Expect(b, server.Admin(http.MethodPost, "/admin/services/1/refresh", ""), http.StatusOK)
-	refreshed := server.idle()
+	refreshed := recorded()
 	changed := strings.TrimSpace(output(b, exec.Command(testkit.Tool(b, "python3"), "-c",
 		`import sqlite3, sys; print(sqlite3.connect(sys.argv[1]).execute("SELECT COUNT(*) FROM samlark_versions WHERE version = 2").fetchone()[0])`, site.Path("data/history.db"))))
 	metrics := map[string]float64{

@@ -52,7 +52,7 @@ func TestAnEditThatFailsLeavesWhatWasServed(t *testing.T) {
 			n.serves(member(0), "first")
 			for _, mistake := range []string{"nothing", "either"} {
 				site.Write("scripts/feed.star", transforming("entity."+mistake+"()"))
-				if p := n.problem(mistake); p.File != "scripts/feed.star" || p.Line != 4 || !strings.Contains(p.Message, "before an edit") {
+				if p := n.problem(mistake); p.File != "scripts/feed.star" || p.Line != 4 || !strings.Contains(p.Message, "before") {
 					t.Errorf("got %+v", p)
 				}
 				n.serves(member(0), "first")
@@ -78,7 +78,7 @@ func TestAFirstTransformThatFailsLetsNoNewEntityIn(t *testing.T) {
 	site := scriptedSite(t, ".+", resolver)
 	n := serve(t, site)
 	site.Write("scripts/feed.star", transforming(`fail("banned")`))
-	n.problem("3 of its entities are served as they were")
+	n.problem("an edit fails for 3 of its entities")
 	n.answers(member(1), 200)
 	site.Write("feed.xml", samltest.Aggregate("", members(4)...))
 	n.comesToAnswer(member(3), 503)

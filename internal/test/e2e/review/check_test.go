@@ -71,6 +71,7 @@ idp: {entityId: "https://sso.example.org/idp", baseUrl: "https://sso.example.org
 	const own = "keys of its own"
 	testkit.Contains(t, sitetest.New(t, cluster+"}").Expect(1, "check").Stdout, own)
 	testkit.Lacks(t, sitetest.New(t, cluster+", location: shared}").Expect(0, "check").Stdout, own)
+	testkit.Contains(t, sitetest.New(t, cluster+", location: shared}\nchanges: {holdShrink: 30%}").Expect(0, "check").Stdout, "set history.store")
 }
 
 func TestCheckOfServicesAndScriptsStaysOffline(t *testing.T) {
