@@ -42,7 +42,7 @@ func (k *Keeper) tidy(ctx context.Context, prune bool) error {
 
 func (tx *Tx) prune(before, shortlyBefore int64) {
 	const unheld = notRolledBack + " AND entity NOT IN (SELECT id FROM samlark_holds)"
-	tx.Exec("DELETE FROM samlark_versions WHERE replaced_at > 0 AND replaced_at < ? AND "+unheld, before)
+	tx.Exec("DELETE FROM samlark_versions WHERE replaced_at < ? AND "+unheld, before)
 	tx.Exec("DELETE FROM samlark_versions WHERE entity IN (SELECT entity FROM samlark_entities WHERE gone = 1 AND recorded_at < ?) AND "+unheld, before)
 	tx.Exec("DELETE FROM samlark_entities WHERE gone = 1 AND recorded_at < ? AND "+unheld, before)
 	tx.Exec("DELETE FROM samlark_replaced WHERE replaced_at < ?", before)

@@ -219,10 +219,14 @@ func (tx *Tx) addVersion(entityID string, before latest, next storedVersion) lat
 		tx.Exec("DELETE FROM samlark_versions WHERE entity = ? AND version <= ? AND "+notRolledBack, key, now.number-maxVersions)
 	}
 	next.Changes = clip(next.Changes, maxChanges)
-	tx.Exec("INSERT INTO samlark_versions VALUES (?, ?, 0, ?, ?, ?)", key, now.number, now.validUntil, tx.encode(next.Version), next.Content)
+	tx.Exec("INSERT INTO samlark_versions VALUES (?, ?, ?, ?, ?, ?)", key, now.number, notReplaced, now.validUntil, tx.encode(next.Version), next.Content)
 	tx.setLatest(entityID, now, before.number > 0)
 	return now
 }
+
+// notReplaced is a time far ahead that SQLite stores in as many bytes as a real one.
+// A row that grew when it was replaced would split its page, and take twice the room.
+const notReplaced int64 = 1 << 46
 
 const notRolledBack = "entity NOT IN (SELECT entity FROM samlark_rollbacks)"
 
