@@ -146,6 +146,6 @@ func (l lookup) unknown() Diagnosis {
 	}
 	return Diagnosis{
 		Kind: "notInMetadata", Cause: "The entity is not in the metadata of the services that match it: " + strings.Join(labels, ", ") + ".",
-		Fix: "If it has only just been published there, refresh the service. Otherwise have the partner register there, or " + add,
+		Fix: "If it has only just been published there, refresh the service in the console. Otherwise have the partner register there, or " + add,
 	}.about(l.turns[0].Service, "metadataLocation")
 }

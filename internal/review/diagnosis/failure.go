@@ -170,6 +170,6 @@ func ofError(err error, service *registry.Service) Diagnosis {
 	}
 	return Diagnosis{
 		Kind: "unavailable", Cause: "A source of metadata fails, so samlark could not find out.", Detail: text,
-		Fix: "Check that the location is right and can be reached from this machine, and then refresh the service.",
+		Fix: "Check that the location is right and can be reached from this machine, and then refresh the service in the console.",
 	}.about(service, "metadataLocation")
 }
