@@ -22,7 +22,7 @@ var tables = []string{
 	`samlark_entities (entity <KEY> PRIMARY KEY, entity_id <TEXT> NOT NULL, version BIGINT NOT NULL, gone BIGINT NOT NULL, digest <KEY> NOT NULL,
 		digest_before <KEY> NOT NULL, service_id BIGINT NOT NULL, recorded_at BIGINT NOT NULL, valid_until BIGINT NOT NULL, revision BIGINT NOT NULL)`,
 	`samlark_versions (entity <KEY> NOT NULL, version BIGINT NOT NULL, replaced_at BIGINT NOT NULL, valid_until BIGINT NOT NULL,
-		facts <TEXT> NOT NULL, content <BYTES>, PRIMARY KEY (entity, version))`,
+		facts <TEXT> NOT NULL, content <BYTES>, changes <BYTES>, PRIMARY KEY (entity, version))`,
 	`samlark_holds (id <KEY> PRIMARY KEY, facts <TEXT> NOT NULL, content <BYTES>)`,
 	`samlark_rollbacks (entity <KEY> PRIMARY KEY, facts <TEXT> NOT NULL)`,
 	`samlark_decisions (revision BIGINT NOT NULL, subject <KEY> NOT NULL, decided_at BIGINT NOT NULL, facts <TEXT> NOT NULL, PRIMARY KEY (subject, revision))`,

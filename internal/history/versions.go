@@ -141,11 +141,16 @@ const selectVersions = `SELECT v.facts, CASE WHEN v.version = e.version THEN e.v
 func (tx *Tx) versions(entityID string) (all []Version) {
 	var facts string
 	var validUntil int64
-	tx.Rows(fmt.Sprintf(selectVersions, "", "ORDER BY v.version"), []any{Key(entityID)}, func() {
+	var changes []byte
+	tx.Rows(fmt.Sprintf(selectVersions, ", v.changes", "ORDER BY v.version"), []any{Key(entityID)}, func() {
 		v := decode[Version](tx, facts)
-		v.ValidUntil = Time(validUntil)
+		if v.ValidUntil = Time(validUntil); len(changes) > 0 {
+			listed, err := unpack(changes)
+			tx.Fail(err)
+			v.Changes = decode[[]diff.Change](tx, string(listed))
+		}
 		all = append(all, v)
-	}, &facts, &validUntil)
+	}, &facts, &validUntil, &changes)
 	return all
 }
 
@@ -155,7 +160,7 @@ type storedVersion struct {
 	Content []byte `json:"content"`
 }
 
-// version returns nil unless the version is there, and has XML.
+// version leaves out the changes. It returns nil unless the version is there, and has XML.
 func (tx *Tx) version(entityID string, number int) *storedVersion {
 	var facts string
 	var validUntil int64
@@ -218,8 +223,12 @@ func (tx *Tx) addVersion(entityID string, before latest, next storedVersion) lat
 	if now.number > maxVersions {
 		tx.Exec("DELETE FROM samlark_versions WHERE entity = ? AND version <= ? AND "+notRolledBack, key, now.number-maxVersions)
 	}
-	next.Changes = clip(next.Changes, maxChanges)
-	tx.Exec("INSERT INTO samlark_versions VALUES (?, ?, ?, ?, ?, ?)", key, now.number, notReplaced, now.validUntil, tx.encode(next.Version), next.Content)
+	// Uncompressed, a list of moved endpoints is as large as the compressed XML.
+	var changes []byte
+	if len(next.Changes) > 0 {
+		changes, next.Changes = pack([]byte(tx.encode(clip(next.Changes, maxChanges)))), nil
+	}
+	tx.Exec("INSERT INTO samlark_versions VALUES (?, ?, ?, ?, ?, ?, ?)", key, now.number, notReplaced, now.validUntil, tx.encode(next.Version), next.Content, changes)
 	tx.setLatest(entityID, now, before.number > 0)
 	return now
 }
