@@ -32,6 +32,9 @@ func (s *Server) announce(c echo.Context, change Change) error {
 	if change.History {
 		return badRequest("history goes with no other field")
 	}
+	if change.Services && change != (Change{Services: true}) {
+		return badRequest("services goes with no other field")
+	}
 	described, _ := json.Marshal(change)
 	err := s.audit(c, "invalidate", s.opts.Announce(unbroken(c), change), "change", string(described))
 	return s.announced(c, err, http.StatusNoContent, nil)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -75,10 +76,13 @@ func newLoggerTo(out io.Writer, settings config.Log, serving bool) *slog.Logger 
 	return slog.New(redact.Handler(slog.NewTextHandler(out, options)))
 }
 
-// tellServer passes on a change that a command has made, and says whether that worked.
-func tellServer(cmd *cobra.Command, a *app.App, change server.Change) {
-	// An interrupted command has still made its change.
-	err := a.TellServer(context.WithoutCancel(cmd.Context()), change)
+// tellServer passes on the changes that a command has made, and says whether that worked.
+func tellServer(cmd *cobra.Command, a *app.App, changes ...server.Change) {
+	var err error
+	for _, change := range changes {
+		// An interrupted command has still made its change.
+		err = cmp.Or(err, a.TellServer(context.WithoutCancel(cmd.Context()), change))
+	}
 	switch {
 	case err == nil && a.Config.Cluster.URL != "":
 		fmt.Fprintln(cmd.ErrOrStderr(), "The change has been sent to the cluster.")

@@ -12,6 +12,7 @@ import (
 	"github.com/samlark/samlark/internal/app"
 	"github.com/samlark/samlark/internal/review/lint"
 	"github.com/samlark/samlark/internal/setup/onboard"
+	"github.com/samlark/samlark/server"
 )
 
 func serviceAddCommand() *cobra.Command {
@@ -60,8 +61,8 @@ func serviceAddCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if result.Store != "" && !dryRun {
-			defer tellServer(cmd, a, storeChange(result.Store, result.Name))
+		if !dryRun {
+			defer tellServer(cmd, a, changesOf(result)...)
 		}
 		if asJSON {
 			return printJSON(cmd.OutOrStdout(), result)
@@ -70,6 +71,14 @@ func serviceAddCommand() *cobra.Command {
 		return nil
 	})
 	return cmd
+}
+
+// changesOf has the document before the definition that names it.
+func changesOf(added onboard.Result) (changes []server.Change) {
+	if added.Store != "" {
+		changes = append(changes, storeChange(added.Store, added.Name))
+	}
+	return append(changes, server.Change{Services: true})
 }
 
 func checkAddFlags(cmd *cobra.Command, a *app.App, request onboard.Request, location string) error {

@@ -52,6 +52,10 @@ func (a *App) Announce(ctx context.Context, change domain.Change) error {
 }
 
 func (a *App) apply(change domain.Change) error {
+	if change.Services {
+		a.Engine.ReloadServices()
+		return nil
+	}
 	if !change.IdP {
 		a.relist(change.Store)
 		return a.Engine.Invalidate(change.Invalidation)

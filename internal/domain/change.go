@@ -18,6 +18,8 @@ type Change struct {
 	Document string `json:"document,omitempty"`
 	// IdP means the identity provider's own artifacts, and no service's metadata.
 	IdP bool `json:"idp,omitempty"`
+	// Services means that the services folder is to be read again, and nothing else.
+	Services bool `json:"services,omitempty"`
 	// History means that a server is to catch up with the history, and nothing else.
 	History bool `json:"history,omitempty"`
 }

@@ -6,6 +6,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -34,13 +35,12 @@ func TestAddingPartnersToARunningServer(t *testing.T) {
 
 	testkit.Contains(t, site.Expect(0, "service", "add", "wiki.xml", "--dry-run").Stdout, `Would add the service "wiki" (id 41)`, "Would write services/wiki-41.json")
 	site.Expect(3, "metadata", "get", "wiki")
-	for line := range strings.Lines(testkit.Example(t, "services.md", "add-a-partner")) {
+	for i, line := range slices.Collect(strings.Lines(testkit.Example(t, "services.md", "add-a-partner"))) {
 		added := site.Expect(0, strings.Fields(line)[1:]...)
-		testkit.Contains(t, added.Stderr, `"S3" (id 3) matches this entityID too`)
+		testkit.Contains(t, added.Stderr, `"S3" (id 3) matches this entityID too`, "The running server has been told")
+		sitetest.Expect(t, server.Entity([]string{wiki, hr}[i]), http.StatusOK, "partner.example.org")
 	}
-	for _, entityID := range []string{wiki, hr} {
-		testkit.Eventually(t, "the server has "+entityID, func() bool { return strings.Contains(server.Entity(entityID).Body, "partner.example.org") })
-	}
+	sitetest.Expect(t, server.Admin("POST", "/admin/invalidate", `{"services": true, "purge": true}`), http.StatusBadRequest)
 	testkit.Eventually(t, "the history says who added it", func() bool {
 		return strings.Contains(site.Run("history", wiki).Stdout, `added in the service "wiki" by `)
 	})
