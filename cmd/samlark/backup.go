@@ -40,6 +40,11 @@ func backupCommand() *cobra.Command {
 	force := cmd.Flags().Bool("force", false, "replace FILE if it exists")
 	cmd.MarkFlagsMutuallyExclusive("recipient", "passphrase-file")
 	cmd.RunE = withSite(func(cmd *cobra.Command, file string, site *backup.Site) error {
+		if file != standardStream {
+			if err := site.CheckDestination(file); err != nil {
+				return err
+			}
+		}
 		var recipients []age.Recipient
 		for i, key := range *keys {
 			parsed, err := age.ParseRecipients(strings.NewReader(key))

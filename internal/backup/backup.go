@@ -130,6 +130,25 @@ func (s *Site) addStore(a *app.App, name string) error {
 	return nil
 }
 
+// CheckDestination fails for a file in the data folder, where each backup would hold all the earlier ones.
+func (s *Site) CheckDestination(file string) error {
+	if within, err := filepath.Rel(realPath(s.data), realPath(filepath.Dir(file))); err == nil && filepath.IsLocal(within) {
+		return fmt.Errorf("%s is in the data folder, so it would be lost with that, and every later backup would hold it; name a file outside %s, or - for stdout", file, s.data)
+	}
+	return nil
+}
+
+// realPath follows links as far as it can.
+func realPath(path string) string {
+	if absolute, err := filepath.Abs(path); err == nil {
+		path = absolute
+	}
+	if real, err := filepath.EvalSymlinks(path); err == nil {
+		return real
+	}
+	return path
+}
+
 // inUse reports whether a server, or a program with the library, has claimed the data folder.
 func (s *Site) inUse() bool {
 	lock := flock.New(filepath.Join(s.data, "cache", "lock"), flock.SetFlag(os.O_RDONLY))

@@ -120,12 +120,8 @@ func (s *Site) plan(members []member, done *Restoration) (moves []move, err erro
 func (s *Site) placeOf(name string) string {
 	for _, p := range s.parts {
 		if within, ok := strings.CutPrefix(name+"/", p.name+"/"); ok {
-			path := filepath.Join(p.path, filepath.FromSlash(within))
 			// A link stays, and what it leads to is restored.
-			if real, err := filepath.EvalSymlinks(path); err == nil {
-				return real
-			}
-			return path
+			return realPath(filepath.Join(p.path, filepath.FromSlash(within)))
 		}
 	}
 	return ""

@@ -125,6 +125,11 @@ func TestARestoreOverwritesNothingUnasked(t *testing.T) {
 	site.Expect(0, "idp", "generate")
 	site.Expect(0, "metadata", "put", site.Write("wiki.xml", sp(wiki)), "--store", "jdbc")
 	site.Expect(0, "backup", "backup")
+	link := filepath.Join(t.TempDir(), "link")
+	testkit.Must(t, os.Symlink(site.Path("data"), link))
+	for _, inside := range []string{"data/backup", "data/idp/backup", filepath.Join(link, "backup")} {
+		testkit.Contains(t, site.Expect(1, "backup", inside).Stderr, "is in the data folder")
+	}
 	before := site.Expect(0, "idp", "show").Stdout
 
 	site.Expect(0, "idp", "generate", "--force")
