@@ -37,8 +37,8 @@ func Requested() bool { return len(os.Args) == 2 && os.Args[1] == marker }
 func Serve() {
 	out := eagerly(os.Stdout)
 	os.Stdout = os.Stderr
-	// Ctrl-C and systemd signal the whole group, and the parent still has calls to finish.
-	signal.Ignore(os.Interrupt, syscall.SIGTERM)
+	// Ctrl-C, systemd and killall signal workers too, and the parent still has calls to finish.
+	signal.Ignore(os.Interrupt, syscall.SIGHUP, syscall.SIGTERM)
 	debug.SetMaxStack(maxStack)
 	jsvm.LiftRegexTimeout()
 

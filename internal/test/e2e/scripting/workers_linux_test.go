@@ -4,8 +4,10 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/samlark/samlark/internal/test/sitetest"
@@ -70,5 +72,24 @@ func TestNoWorkerOutlivesAKilledServer(t *testing.T) {
 	server.Kill()
 	for _, pid := range workers {
 		testkit.Eventually(t, fmt.Sprint("worker ", pid, " has ended"), func() bool { return parentOf(pid) == 0 })
+	}
+}
+
+// Workers have the server's name, so `killall -HUP samlark` reaches them too.
+func TestAWorkerLeavesSignalsToTheServer(t *testing.T) {
+	site := sitetest.New(t, "")
+	date := trap{name: "date.js", statement: "new Date().toString()"}
+	layTraps(site, date)
+	server := site.Serve().Ready()
+	wantEntity(t, server, date.entity("before"))
+	workers := childrenOf(server.Cmd.Process.Pid)
+	for _, pid := range workers {
+		for _, signal := range []syscall.Signal{syscall.SIGHUP, syscall.SIGINT, syscall.SIGTERM} {
+			testkit.Must(t, syscall.Kill(pid, signal))
+		}
+	}
+	wantEntity(t, server, date.entity("after"))
+	if len(workers) == 0 || slices.ContainsFunc(workers, func(pid int) bool { return parentOf(pid) == 0 }) {
+		t.Errorf("had the workers %v, and now %v", workers, childrenOf(server.Cmd.Process.Pid))
 	}
 }
