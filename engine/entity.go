@@ -214,6 +214,8 @@ func (m *member) Transform(c load.Claim, xml []byte) (load.Transformed, []load.S
 		}
 	} else if len(result.Warnings) > 0 && s.logIsDue() {
 		log.Warn("transform broke the schema", "entity", c.Entry().ID, "fault", result.Warnings[0])
+	} else if result.Mistake != nil && s.logIsDue() {
+		log.Warn("transform has a path that finds nothing", "entity", c.Entry().ID, "fault", result.Mistake)
 	}
 	return result, steps.Close(), err
 }

@@ -22,6 +22,8 @@ type Entity struct {
 	Groups []string
 	// ReadOnly makes every edit fail.
 	ReadOnly bool
+	// OnMistake, if set, is told of a mistaken path, which then finds nothing and does not fail.
+	OnMistake func(error)
 
 	original     []byte
 	draft        *metadata.Draft

@@ -47,8 +47,11 @@ func (n node) search(call *script.Call, args script.Args, onEntity bool) (value 
 		// An entity that breaks the schema may have the very thing that the script is to mend.
 		switch doubt, sure := judge(test, onEntity); {
 		case doubt == "" || n.entity.has(test):
-		case sure:
+		case sure && n.entity.OnMistake == nil:
 			return nil, errors.New(doubt)
+		case sure:
+			n.entity.OnMistake(inPath(source, errors.New(doubt)))
+			fallthrough
 		default:
 			call.Tracef("warning", "path %.200q: %s", source, doubt)
 		}

@@ -57,7 +57,9 @@ type Transformed struct {
 	SawStamp bool
 	// Warnings say where the edits broke the schema.
 	Warnings []string
-	Used     Used
+	// Mistake is about a path that can find nothing in valid metadata.
+	Mistake error
+	Used    Used
 }
 
 // Transform runs a claim's transforms on its XML, the innermost script's first.
@@ -85,6 +87,10 @@ func (r *run) transform(ctx context.Context, t transform, source *metadata.Entry
 	}
 	defer editor.Close()
 	editor.Groups = source.Groups()
+	// Only an author is stopped: such a path has always found nothing, and failing would lock partners out.
+	if r.Trial == nil {
+		editor.OnMistake = func(err error) { entity.Mistake = fmt.Errorf("%s: %w", r.runner.label(version), err) }
+	}
 	f := &frame{run: r, script: version, location: t.Location, caller: t.Caller}
 	args := []any{editor.Handle(), f.service(), f.logger()}
 	if t.takesProperties(version) {

@@ -132,3 +132,19 @@ export const lintEntity: samlark.LintEntity = (entity, report) => report.warning
 	site.Write("scripts/rules.star", "def lintEntity(entity:")
 	testkit.Contains(t, site.Expect(1, "lint", "members.xml").Stdout, "a script with lintEntity does not load")
 }
+
+func TestAMistakenPathLocksNobodyOut(t *testing.T) {
+	site := sitetest.New(t, "")
+	site.Service(1, ".+", site.Write("scripts/mend.star", `
+def run(service, config):
+    return config.entity(entityId = "urn:a", acs = "https://a.example.org")
+
+def transform(entity):
+    for misplaced in entity.findAll("mdui:UIInfo") + entity.findAll("//{urn:x}Flag[@name='old']"):
+        misplaced.remove()
+    return entity.setUiInfo(displayName = "Kept")`))
+	served := site.Expect(0, "resolve", "urn:a")
+	testkit.Contains(t, served.Stdout, ">Kept<")
+	testkit.Contains(t, site.Expect(0, "publish", "out").Stderr, "finds nothing", "did you mean Name?")
+	testkit.Contains(t, site.Expect(1, "script", "run", "mend.star", "urn:a").Stderr, "never a child")
+}
