@@ -33,7 +33,8 @@ var prefixes = map[string]string{
 
 // An Entity is one that has been read.
 type Entity struct {
-	id string
+	id   string
+	root *etree.Element
 	// elements has them by name, in document order.
 	elements map[string][]element
 }
@@ -50,7 +51,7 @@ func Read(entityXML []byte) (*Entity, error) {
 	if err != nil {
 		return nil, err
 	}
-	e := &Entity{id: root.SelectAttrValue("entityID", ""), elements: map[string][]element{}}
+	e := &Entity{id: root.SelectAttrValue("entityID", ""), root: root, elements: map[string][]element{}}
 	e.gather(root, false)
 	return e, nil
 }
@@ -60,7 +61,7 @@ func nameOf(e *etree.Element) string { return prefixes[e.NamespaceURI()] + ":" +
 func (e *Entity) gather(parent *etree.Element, inIdP bool) {
 	for child := range parent.ChildElementsSeq() {
 		name := nameOf(child)
-		if name[0] == ':' {
+		if name[0] == ':' || e.misplaced(child, name) {
 			continue
 		}
 		if len(e.elements[name]) < maxOfAName && len(child.Text()) <= maxText {
@@ -68,6 +69,17 @@ func (e *Entity) gather(parent *etree.Element, inIdP bool) {
 		}
 		e.gather(child, inIdP || name == "md:IDPSSODescriptor")
 	}
+}
+
+// misplaced finds a role or a registration within some extension, where filters and transforms do not look for one.
+func (e *Entity) misplaced(child *etree.Element, name string) bool {
+	switch parent := child.Parent(); name {
+	case "md:IDPSSODescriptor", "md:SPSSODescriptor":
+		return parent != e.root
+	case "mdrpi:RegistrationInfo":
+		return parent.Parent() != e.root || nameOf(parent) != "md:Extensions"
+	}
+	return false
 }
 
 func (e *Entity) has(name string) bool { return e.elements[name] != nil }

@@ -143,3 +143,12 @@ func TestRealEntitiesAreDescribedAsPyFFDoes(t *testing.T) {
 		}
 	}
 }
+
+func TestAnExtensionCannotPoseAsARoleOrARegistration(t *testing.T) {
+	t.Parallel()
+	server := siteOver(t, "", withExtensions("urn:poser", `<ui:UIInfo xmlns:ui="urn:oasis:names:tc:SAML:metadata:ui"><ui:DisplayName xml:lang="en">Campus</ui:DisplayName>`+
+		`<RegistrationInfo xmlns="urn:oasis:names:tc:SAML:metadata:rpi" registrationAuthority="urn:claimed"/>`+
+		`<IDPSSODescriptor protocolSupportEnumeration="urn:x"><SingleSignOnService Binding="urn:x" Location="https://poser.example"/></IDPSSODescriptor></ui:UIInfo>`)).Serve()
+	testkit.Lacks(t, sitetest.Expect(t, server.Get("/discovery"), http.StatusOK).Body, "urn:poser")
+	testkit.Lacks(t, sitetest.Expect(t, server.Get("/entities/urn:poser", "Accept", "application/json"), http.StatusOK, `"type":"sp"`).Body, "urn:claimed")
+}
