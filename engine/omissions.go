@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"strings"
 
 	"github.com/samlark/samlark/engine/internal/load"
 	"github.com/samlark/samlark/engine/registry"
@@ -39,7 +38,7 @@ func (l *Listing) Omissions() (omissions []Omission) {
 		}
 	}
 	s.eachUnreadable(func(m *member, r *load.Resolver) {
-		if !isWholeSource(r) {
+		if !r.MayBeWholeSource() {
 			omissions = append(omissions, Omission{Err: m.failed(r.Rejection())})
 		}
 	})
@@ -64,7 +63,7 @@ func (l Located) Lapse() error {
 	return l.form.Lapse()
 }
 
-// A dropWatcher asks as its snapshot does, and notes whether a transform dropped the entity.
+// A dropWatcher asks as its snapshot does, and notes whether a transform dropped or refused the entity.
 type dropWatcher struct {
 	snapshot
 	dropped bool
@@ -72,7 +71,11 @@ type dropWatcher struct {
 
 func (d *dropWatcher) ask(t turn) finding {
 	f := d.snapshot.ask(t)
-	d.dropped = d.dropped || f.dropped
+	d.dropped = d.dropped || f.dropped || f.refusal != ""
+	// That a last good copy stands in is no fault of the entities that its filters keep out.
+	if h := d.byMember[t.member]; f.err != nil && h.err == nil && !h.view.ByEntity && errors.Is(h.view.Doubt(), f.err) {
+		f.err = nil
+	}
 	return f
 }
 
@@ -83,11 +86,16 @@ func (t *table) missing(failed []error) []error {
 		failed = append(failed, unreadDefinitions(s.engine.Registry())...)
 	}
 	s.eachUnreadable(func(m *member, r *load.Resolver) {
-		if isWholeSource(r) {
+		if r.MayBeWholeSource() {
 			failed = append(failed, m.failed(r.Rejection()))
 		}
 	})
 	for _, m := range s.patterns() {
+		if h := s.byMember[m]; !h.refused && h.err == nil && h.view.Result != nil {
+			for _, why := range h.view.Result.Lacks {
+				failed = append(failed, m.failed(errors.New("its last good copy lacks a source: "+why)))
+			}
+		}
 		// What fails for most entities is the script's fault, and not theirs.
 		if count := t.tallies[m]; count.spoilt.Load() > max(count.served.Load(), 1) {
 			failed = append(failed, m.failed(fmt.Errorf("%d entities failed, such as %w", count.spoilt.Load(), *count.spoilt.first.Load())))
@@ -124,9 +132,4 @@ func (s *snapshot) eachUnreadable(visit func(*member, *load.Resolver)) {
 			}
 		}
 	}
-}
-
-// isWholeSource tells what may have been a feed, such as an error page in its place, from one partner's file.
-func isWholeSource(r *load.Resolver) bool {
-	return r.StoredAs == "" && (r.Certificate != "" || strings.Contains(r.Origin, "://"))
 }

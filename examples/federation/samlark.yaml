@@ -14,6 +14,8 @@ properties:
   authority: https://fed.example.org/
   policy: https://fed.example.org/registration-practice
   members: members
+  # The members' domains. No imported entity may claim one, even while its owner's file is broken or gone.
+  scopes: [university.example]
   # A real one would be a URL, with its host in sandbox.hosts.
   upstream: upstream/interfederation.xml
   suspended: []

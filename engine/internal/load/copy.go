@@ -3,13 +3,25 @@ package load
 import (
 	"encoding/json"
 	"slices"
+	"strings"
 )
 
 // Encode returns the content of the result's last good copy.
 func (res *Result) Encode() ([]byte, error) {
 	good := *res
 	good.Resolvers = slices.DeleteFunc(slices.Clone(res.Resolvers), func(r *Resolver) bool { return r.rejection != nil })
+	good.Lacks = slices.Clip(good.Lacks)
+	for _, r := range res.Resolvers {
+		if r.rejection != nil && (r.IsFeed() || slices.Contains(res.unreadable, r) && r.MayBeWholeSource()) {
+			good.Lacks = append(good.Lacks, r.rejection.Error())
+		}
+	}
 	return json.Marshal(&good)
+}
+
+// MayBeWholeSource tells an unreadable document that may have been a feed, such as an error page in its place, from one partner's file.
+func (r *Resolver) MayBeWholeSource() bool {
+	return r.StoredAs == "" && (r.Certificate != "" || strings.Contains(r.Origin, "://"))
 }
 
 // Decode revives a last good copy without the documents that are damaged, and
@@ -19,7 +31,13 @@ func (rn *Runner) Decode(content []byte, service *Service) *Result {
 	if json.Unmarshal(content, res) != nil {
 		return nil
 	}
-	res.Resolvers = slices.DeleteFunc(res.Resolvers, func(r *Resolver) bool { return rn.revive(r, service) != nil })
+	res.Resolvers = slices.DeleteFunc(res.Resolvers, func(r *Resolver) bool {
+		err := rn.revive(r, service)
+		if err != nil && r.MayBeWholeSource() {
+			res.Lacks = append(res.Lacks, r.Origin+": its copy is damaged")
+		}
+		return err != nil
+	})
 	if len(res.Resolvers) == 0 {
 		return nil
 	}

@@ -31,6 +31,8 @@ type Result struct {
 	Contests map[string][]Contest `json:"contests,omitempty"`
 	// Withheld are the entities that were purged, or changed in a store, after this result was loaded.
 	Withheld []string `json:"withheld,omitempty"`
+	// Lacks says, in a copy from the disk, why whole sources that the script gave are not in it.
+	Lacks []string `json:"lacks,omitempty"`
 
 	// doubt is set where a rejected document may have held any entity.
 	doubt error

@@ -5,7 +5,7 @@ def run(registeredService, config, properties, criteria, logger):
 
     # For a real feed, add maxValidity = "28d", so that an old edition cannot be replayed for ever.
     upstream = config.resolve(properties["upstream"], certificate = fs.read("../upstream/interfederation.pem"))
-    scopes = set([scope for file in members for entity in file.entities() for scope in scopes_of(entity)])
+    scopes = set(list(properties["scopes"]) + [scope for file in members for entity in file.entities() for scope in scopes_of(entity)])
     return members + [imported(feed, properties["authority"], scopes, logger) for feed in upstream]
 
 def imported(feed, authority, our_scopes, logger):
