@@ -8,6 +8,7 @@ import (
 	"syscall"
 
 	"github.com/samlark/samlark/engine/script"
+	"github.com/samlark/samlark/internal/base/paths"
 	"github.com/samlark/samlark/internal/base/secretfile"
 )
 
@@ -39,7 +40,7 @@ type target struct {
 }
 
 func (a access) judge(path string) (target, error) {
-	real := realPath(path)
+	real := paths.Real(path)
 	if err := secretfile.CheckPath(path, real, a.secrets); err != nil {
 		return target{}, err
 	}
@@ -47,10 +48,10 @@ func (a access) judge(path string) (target, error) {
 		return target{real: real}, nil
 	}
 	for _, grant := range a.granted {
-		switch root := realPath(grant); {
+		switch root := paths.Real(grant); {
 		case root == real:
 			return target{real: real}, nil
-		case within(root, real):
+		case paths.Within(root, real):
 			return target{real: real, root: root}, nil
 		}
 	}
@@ -103,7 +104,7 @@ func (t target) open() (*os.File, error) {
 // root keeps such a link inside the grant, but a secret may be in there too.
 func (t target) confirm(opened os.FileInfo) error {
 	current, err := os.Lstat(t.real)
-	if err != nil || !os.SameFile(opened, current) || realPath(t.real) != t.real {
+	if err != nil || !os.SameFile(opened, current) || paths.Real(t.real) != t.real {
 		return errChanged
 	}
 	return nil
@@ -114,22 +115,15 @@ func (t target) confirm(opened os.FileInfo) error {
 func settle[T any](path string, try func() (T, error)) (T, error) {
 	const tries = 5
 	for tried := 1; ; tried++ {
-		before := realPath(path)
+		before := paths.Real(path)
 		result, err := try()
 		if err == nil || tried == tries {
 			return result, err
 		}
-		if !errors.Is(err, errChanged) && realPath(path) == before && tried > 1 {
+		if !errors.Is(err, errChanged) && paths.Real(path) == before && tried > 1 {
 			return result, err
 		}
 	}
-}
-
-func realPath(path string) string { return secretfile.RealPath(path) }
-
-func within(folder, path string) bool {
-	below, err := filepath.Rel(folder, path)
-	return err == nil && filepath.IsLocal(below)
 }
 
 func absent(err error) bool {

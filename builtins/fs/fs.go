@@ -1,4 +1,7 @@
 // Package fs lets scripts read the files that they were granted.
+//
+// Every function first passes access.go, which follows a path's links and holds it
+// against the grants and against package secretfile.
 package fs
 
 import (
@@ -9,6 +12,7 @@ import (
 	"slices"
 
 	"github.com/samlark/samlark/engine/script"
+	"github.com/samlark/samlark/internal/base/paths"
 )
 
 // Options say where relative paths start and what is off limits.
@@ -90,7 +94,7 @@ func stat(call *script.Call, access access, path string) (os.FileInfo, error) {
 // record adds a path to the footprint, unless its folder stands for it there.
 func record(footprint *script.Footprint, path, real string) {
 	folder := filepath.Dir(path)
-	if slices.Contains(footprint.Files, folder) && within(realPath(folder), real) {
+	if slices.Contains(footprint.Files, folder) && paths.Within(paths.Real(folder), real) {
 		return
 	}
 	if !slices.Contains(footprint.Files, path) {

@@ -3,10 +3,10 @@ package main
 import (
 	"fmt"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
+	"github.com/samlark/samlark/internal/base/paths"
 	"github.com/samlark/samlark/internal/base/suggest"
 )
 
@@ -26,7 +26,7 @@ func placePrefix(file string, line int) string {
 		return ""
 	}
 	if here, err := os.Getwd(); err == nil {
-		if relative, err := filepath.Rel(here, file); err == nil && filepath.IsLocal(relative) {
+		if relative, ok := paths.Below(here, file); ok {
 			file = relative
 		}
 	}

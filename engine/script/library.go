@@ -16,6 +16,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/samlark/samlark/internal/base/paths"
 	"github.com/samlark/samlark/internal/base/textfile"
 	"github.com/samlark/samlark/internal/base/watch"
 )
@@ -237,18 +238,18 @@ func (l *Library) boundMissing(f *file) {
 func (l *Library) Paths() []string {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	paths := map[string]bool{}
+	watched := map[string]bool{}
 	if l.opts.Dir != "" {
-		paths[l.opts.Dir] = true
+		watched[l.opts.Dir] = true
 	}
 	for _, f := range l.files {
 		for _, path := range f.paths() {
-			if inside, ok := within(l.opts.Dir, path); !ok || watch.Skips(inside) {
-				paths[path] = true
+			if inside, ok := paths.Below(l.opts.Dir, path); !ok || watch.Skips(inside) {
+				watched[path] = true
 			}
 		}
 	}
-	return slices.Sorted(maps.Keys(paths))
+	return slices.Sorted(maps.Keys(watched))
 }
 
 // Close stops the workers and any loads in progress.

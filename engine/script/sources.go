@@ -15,6 +15,7 @@ import (
 	"sync"
 
 	"github.com/samlark/samlark/engine/script/internal/vm"
+	"github.com/samlark/samlark/internal/base/paths"
 	"github.com/samlark/samlark/internal/base/secretfile"
 	"github.com/samlark/samlark/internal/base/textfile"
 )
@@ -133,7 +134,7 @@ func (f folder) readConfined(name string) ([]byte, error) {
 			return nil, err
 		}
 	}
-	inside, ok := within(base, target)
+	inside, ok := paths.Below(base, target)
 	if !ok {
 		return nil, errOutside
 	}
@@ -155,11 +156,6 @@ func (f folder) readConfined(name string) ([]byte, error) {
 		return nil, fmt.Errorf("the file is over the limit of %s", vm.FormatSize(maxSourceSize))
 	}
 	return content, err
-}
-
-func within(dir, path string) (relative string, ok bool) {
-	relative, err := filepath.Rel(dir, path)
-	return relative, err == nil && filepath.IsLocal(relative)
 }
 
 var languages = map[string]string{".star": "starlark", ".js": "javascript", ".ts": "typescript"}

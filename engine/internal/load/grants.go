@@ -9,6 +9,7 @@ import (
 
 	"github.com/samlark/samlark/engine/registry"
 	"github.com/samlark/samlark/engine/script"
+	"github.com/samlark/samlark/internal/base/paths"
 )
 
 // grants is what the frame's script may reach: the sandbox's lists and the
@@ -62,12 +63,10 @@ func hostGrant(location *url.URL) string {
 // within reports whether a path, with its links followed, lies in one of the places.
 func within(path string, places []string) bool {
 	path = followLinks(path)
-	return slices.ContainsFunc(places, func(place string) bool {
-		relative, err := filepath.Rel(followLinks(place), path)
-		return err == nil && filepath.IsLocal(relative)
-	})
+	return slices.ContainsFunc(places, func(place string) bool { return paths.Within(followLinks(place), path) })
 }
 
+// followLinks leaves the path of a missing file as it is, where [paths.Real] would resolve its folder.
 func followLinks(path string) string {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		return target

@@ -26,6 +26,7 @@ import (
 	"github.com/samlark/samlark/engine/registry"
 	"github.com/samlark/samlark/engine/script"
 	"github.com/samlark/samlark/internal/base/bounded"
+	"github.com/samlark/samlark/internal/base/paths"
 )
 
 const maxRememberedKeys = 10_000
@@ -185,7 +186,7 @@ func (rn *Runner) label(s *script.Script) string { return rn.ShortPath(s.Name) }
 
 // ShortPath shows a path inside the config's folder as the operator wrote it.
 func (rn *Runner) ShortPath(path string) string {
-	if relative, err := filepath.Rel(rn.BaseDir, path); err == nil && filepath.IsLocal(relative) {
+	if relative, ok := paths.Below(rn.BaseDir, path); ok {
 		return filepath.ToSlash(relative)
 	}
 	return path

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/samlark/samlark/internal/base/paths"
 	"github.com/samlark/samlark/internal/base/redact"
 )
 
@@ -24,7 +25,7 @@ var (
 var idpKeyFile = regexp.MustCompile(`(?i)/(\.?idp-(signing|encryption)\.key(\.next)?|\.samlark/(\.?journal\.json(\.next)?|asides(/.*)?))$`)
 
 // CheckPath refuses a file that is one of the listed secrets or lies in one, and the
-// identity provider's keys. path is as it was asked for, and real is its [RealPath].
+// identity provider's keys. path is as it was asked for, and real is its [paths.Real].
 func CheckPath(path, real string, listed []string) error {
 	if isListed(real, listed) || idpKeyFile.MatchString(filepath.ToSlash(path)) || idpKeyFile.MatchString(filepath.ToSlash(real)) {
 		return ErrPath
@@ -55,7 +56,7 @@ func isListed(real string, listed []string) bool {
 		case absent == nil && errors.Is(err, os.ErrNotExist):
 			// A file that exists is not in a secret that does not, and resolving each of those is slow.
 		default:
-			if below, err := filepath.Rel(RealPath(secret), real); err == nil && filepath.IsLocal(below) {
+			if paths.Within(paths.Real(secret), real) {
 				return true
 			}
 		}
@@ -79,16 +80,4 @@ func isListed(real string, listed []string) bool {
 		}
 	}
 	return false
-}
-
-// RealPath resolves symlinks in as much of a path as exists.
-func RealPath(path string) string {
-	if real, err := filepath.EvalSymlinks(path); err == nil {
-		return real
-	}
-	parent := filepath.Dir(path)
-	if parent == path {
-		return path
-	}
-	return filepath.Join(RealPath(parent), filepath.Base(path))
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/samlark/samlark/engine"
 	"github.com/samlark/samlark/engine/registry"
+	"github.com/samlark/samlark/internal/base/paths"
 	"github.com/samlark/samlark/internal/base/problem"
 	"github.com/samlark/samlark/internal/config"
 )
@@ -135,30 +136,14 @@ func keepApart(dir string, cfg *config.Config, services *registry.Registry) erro
 	for _, service := range slices.Concat(services.Services(), services.LeftOut()) {
 		own = append(own, service.File)
 	}
-	target := followLinks(dir)
+	target := paths.Real(dir)
 	for _, path := range own {
 		if !filepath.IsAbs(path) {
 			continue
 		}
-		if actual := followLinks(path); within(target, actual) || within(actual, target) {
+		if actual := paths.Real(path); paths.Within(target, actual) || paths.Within(actual, target) {
 			return fmt.Errorf("%s overlaps %s, from which samlark reads its own definitions: name another folder", dir, path)
 		}
 	}
 	return nil
-}
-
-// followLinks takes a path whose end does not exist yet.
-func followLinks(path string) string {
-	if actual, err := filepath.EvalSymlinks(path); err == nil {
-		return actual
-	}
-	if parent := filepath.Dir(path); parent != path {
-		return filepath.Join(followLinks(parent), filepath.Base(path))
-	}
-	return path
-}
-
-func within(path, dir string) bool {
-	relative, err := filepath.Rel(dir, path)
-	return err == nil && filepath.IsLocal(relative)
 }

@@ -1,4 +1,9 @@
 // Package casimport turns the settings of an Apereo CAS installation into a samlark.yaml.
+//
+// [Import] reads CAS's files into properties (files.go). Each subject then takes those
+// that it knows, and sets entries of the new config (output.go). A store's settings are
+// taken by its own backend, through a group. The [Result] also tells what was carried
+// over, and what was not.
 package casimport
 
 import (
@@ -11,6 +16,7 @@ import (
 	"strings"
 
 	"github.com/samlark/samlark/engine/registry"
+	"github.com/samlark/samlark/internal/base/paths"
 	"github.com/samlark/samlark/internal/base/problem"
 	"github.com/samlark/samlark/internal/config"
 )
@@ -82,7 +88,7 @@ func Import(casDir, targetDir string, profiles ...string) (*Result, error) {
 		return nil, fmt.Errorf("found neither CAS's settings nor its services in %s: looked for cas.properties, application.properties and their YAML forms there and in %s",
 			casDir, strings.Join(settingsFolders[1:], ", "))
 	}
-	if within(targetDir, m.result.ServicesDir) {
+	if m.result.ServicesDir != "" && paths.Within(m.result.ServicesDir, targetDir) {
 		return nil, fmt.Errorf("%s is in CAS's services folder, where CAS would take samlark's files for services: choose another folder", targetDir)
 	}
 
@@ -168,14 +174,6 @@ func (m *importer) noteCarried(e *entry) {
 	for _, child := range e.children {
 		m.noteCarried(child)
 	}
-}
-
-func within(path, dir string) bool {
-	if dir == "" {
-		return false
-	}
-	relative, err := filepath.Rel(dir, path)
-	return err == nil && filepath.IsLocal(relative)
 }
 
 func exists(path string) bool {

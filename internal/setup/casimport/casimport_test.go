@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/samlark/samlark/internal/base/paths"
 	"github.com/samlark/samlark/internal/config"
 	"github.com/samlark/samlark/internal/test/testkit"
 	"github.com/samlark/samlark/stores"
@@ -76,7 +77,7 @@ func run(t *testing.T, content files, profiles ...string) imported {
 	if err != nil {
 		t.Fatalf("%v in:\n%s", err, result.Config)
 	}
-	if loaded.IdP.Generate == nil || *loaded.IdP.Generate || within(loaded.Data, cas) {
+	if loaded.IdP.Generate == nil || *loaded.IdP.Generate || paths.Within(cas, loaded.Data) {
 		t.Errorf("samlark could write into CAS's folders:\n%s", result.Config)
 	}
 	return imported{result, cas, loaded}

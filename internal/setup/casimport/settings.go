@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/samlark/samlark/internal/base/paths"
 )
 
 var (
@@ -24,7 +26,7 @@ var (
 func (m *importer) importGeneral() {
 	// These defaults would mix samlark's files with CAS's if the two share a folder.
 	for _, key := range []string{"scripts", "data"} {
-		if within(m.targetDir, m.casDir) && exists(filepath.Join(m.targetDir, key)) {
+		if paths.Within(m.casDir, m.targetDir) && exists(filepath.Join(m.targetDir, key)) {
 			m.set(key, "samlark-"+key, nil).comment = "CAS has a folder named " + key + " of its own."
 		}
 	}
