@@ -67,10 +67,15 @@ func (b *bench) note(kind, text string) {
 	}
 }
 
+// subject loads the script under test.
+func (b *bench) subject(call *script.Call, args script.Args) (*script.Script, error) {
+	return Load(b.app, Locate(args.String("script"), call.Dir, b.app.Config.Dir, b.app.Config.Scripts))
+}
+
 // newTrial reads the arguments that name the script and the service.
 func (b *bench) newTrial(call *script.Call, args script.Args, canned *stage) (trial engine.Trial, err error) {
 	trial = engine.Trial{Transport: canned, Trace: b.note}
-	if trial.Script, err = Load(b.app, Locate(args.String("script"), call.Dir, b.app.Config.Dir, b.app.Config.Scripts)); err != nil {
+	if trial.Script, err = b.subject(call, args); err != nil {
 		return trial, err
 	}
 	switch service := args["service"].(type) {
@@ -103,23 +108,26 @@ func (b *bench) supports(call *script.Call, _ any, args script.Args) (any, error
 	return yes, cmp.Or(canned.missing, err)
 }
 
-// newStage reads the canned replies and store results.
+// newStage reads the canned replies and store results, and checks the properties.
 func (b *bench) newStage(args script.Args) (*stage, error) {
 	routes, err := parseRoutes(args.Dict("replies"))
 	if err != nil {
 		return nil, err
 	}
 	canned := &stage{routes: routes, stores: args.Dict("stores")}
-	return canned, checkStoreKeys(canned.stores, b.app.API)
+	if err := checkStoreKeys(canned.stores, b.app.API); err != nil {
+		return nil, err
+	}
+	if err := plain(args["properties"]); err != nil {
+		return nil, fmt.Errorf("properties: %w", err)
+	}
+	return canned, nil
 }
 
 func (b *bench) run(call *script.Call, _ any, args script.Args) (any, error) {
 	canned, err := b.newStage(args)
 	if err != nil {
 		return nil, err
-	}
-	if err := plain(args["properties"]); err != nil {
-		return nil, fmt.Errorf("properties: %w", err)
 	}
 	trial, err := b.newTrial(call, args, canned)
 	if err != nil {

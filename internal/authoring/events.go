@@ -48,9 +48,7 @@ func (b *bench) onEventFunc(subject script.Param) script.Func {
 		Params: []script.Param{
 			subject,
 			{Name: "events", Type: "list[dict[any]]", Doc: "The fields of each event, of which only `kind` is required."},
-			option("properties", "dict[any]", "Laid over the config's, key by key."),
-			option("replies", "dict[any]", "As for `test.run`."),
-			option("stores", "dict[any]", "As for `test.run`."),
+			propertiesOption, repliesOption, storesOption,
 		},
 	}
 }
@@ -60,14 +58,14 @@ func (b *bench) onEvent(call *script.Call, _ any, args script.Args) (any, error)
 	if err != nil {
 		return nil, err
 	}
-	if err := plain([]any{args["events"], args["properties"]}); err != nil {
+	if err := plain(args["events"]); err != nil {
 		return nil, err
 	}
 	events, err := readEvents(args.List("events"))
 	if err != nil {
 		return nil, err
 	}
-	subject, err := Load(b.app, Locate(args.String("script"), call.Dir, b.app.Config.Dir, b.app.Config.Scripts))
+	subject, err := b.subject(call, args)
 	if err != nil {
 		return nil, err
 	}

@@ -60,9 +60,7 @@ func (b *bench) listServicesFunc(subject script.Param) script.Func {
 			subject,
 			option("store", "string", "The registry's store. The default is that of the config's first registry with this script."),
 			option("location", "string", "The registry's location, with the same default."),
-			option("properties", "dict[any]", "Laid over the config's, key by key."),
-			option("replies", "dict[any]", "As for `test.run`."),
-			option("stores", "dict[any]", "As for `test.run`."),
+			propertiesOption, repliesOption, storesOption,
 		},
 	}
 }
@@ -72,10 +70,7 @@ func (b *bench) listServices(call *script.Call, _ any, args script.Args) (any, e
 	if err != nil {
 		return nil, err
 	}
-	if err := plain(args["properties"]); err != nil {
-		return nil, fmt.Errorf("properties: %w", err)
-	}
-	lister, err := Load(b.app, Locate(args.String("script"), call.Dir, b.app.Config.Dir, b.app.Config.Scripts))
+	lister, err := b.subject(call, args)
 	if err != nil {
 		return nil, err
 	}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/samlark/samlark/engine"
@@ -53,9 +52,7 @@ func (b *bench) reviewFunc(subject, service script.Param) script.Func {
 			{Name: "before", Type: "string|Body", Doc: "The EntityDescriptor that was served, such as `test.sp` gives."},
 			{Name: "after", Type: "string|Body", Doc: "The new one."},
 			service,
-			option("properties", "dict[any]", "Laid over the config's, key by key."),
-			option("replies", "dict[any]", "As for `test.run`."),
-			option("stores", "dict[any]", "As for `test.run`."),
+			propertiesOption, repliesOption, storesOption,
 		},
 	}
 }
@@ -64,9 +61,6 @@ func (b *bench) review(call *script.Call, _ any, args script.Args) (any, error) 
 	canned, err := b.newStage(args)
 	if err != nil {
 		return nil, err
-	}
-	if err := plain(args["properties"]); err != nil {
-		return nil, fmt.Errorf("properties: %w", err)
 	}
 	trial, err := b.newTrial(call, args, canned)
 	if err != nil {
@@ -89,7 +83,7 @@ func (b *bench) probeFunc(subject, service script.Param) script.Func {
 		Doc: "Calls a script's `probeSource`, and returns why it failed, or an empty string.",
 		Params: []script.Param{
 			subject, option("location", "string", "The service's metadataLocation."), service,
-			option("replies", "dict[any]", "As for `test.run`."), option("stores", "dict[any]", "As for `test.run`."),
+			repliesOption, storesOption,
 		},
 	}
 }

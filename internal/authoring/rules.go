@@ -42,9 +42,7 @@ func (b *bench) lintFunc(subject script.Param) script.Func {
 		Params: []script.Param{
 			subject,
 			{Name: "xml", Type: "string|Body", Doc: "An EntityDescriptor or EntitiesDescriptor, such as `test.sp` or a `test.run` gives."},
-			option("properties", "dict[any]", "Laid over the config's, key by key."),
-			option("replies", "dict[any]", "As for `test.run`."),
-			option("stores", "dict[any]", "As for `test.run`."),
+			propertiesOption, repliesOption, storesOption,
 		},
 	}
 }
@@ -54,10 +52,7 @@ func (b *bench) lint(call *script.Call, _ any, args script.Args) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := plain(args["properties"]); err != nil {
-		return nil, fmt.Errorf("properties: %w", err)
-	}
-	subject, err := Load(b.app, Locate(args.String("script"), call.Dir, b.app.Config.Dir, b.app.Config.Scripts))
+	subject, err := b.subject(call, args)
 	if err != nil {
 		return nil, err
 	}

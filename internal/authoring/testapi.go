@@ -21,6 +21,13 @@ func option(name, kind, doc string) script.Param {
 	return script.Param{Name: name, Type: kind, Doc: doc, Optional: true, Named: true}
 }
 
+// The options that several functions of the test module take, and newStage checks.
+var (
+	propertiesOption = option("properties", "dict[any]", "Laid over the config's, key by key.")
+	repliesOption    = option("replies", "dict[any]", "As for `test.run`.")
+	storesOption     = option("stores", "dict[any]", "As for `test.run`.")
+)
+
 func (b *bench) api(builtins script.API) script.API {
 	subject := script.Param{Name: "script", Type: "string", Doc: "A path from the test file's folder, else from the config's or the scripts folder; or `builtin:NAME`."}
 	const locationDoc = "The service's metadataLocation."
@@ -38,7 +45,7 @@ func (b *bench) api(builtins script.API) script.API {
 				{Name: "entityId", Type: "string", Optional: true, Doc: "An entityID, or `{sha1}` and its hash. Without it, every entity is listed."},
 				option("location", "string", locationDoc),
 				service,
-				option("properties", "dict[any]", "Laid over the config's, key by key."),
+				propertiesOption,
 				option("replies", "dict[any]", "HTTP replies by URL, such as `https://host/path?id=*` or `POST https://host/token`. "+
 					"Each is text or a body, a status, a dict of `status`, `headers` and one of `body`, `json` and `error`, or a list of these to give in turn."),
 				option("stores", "dict[any]", "What the store builtins return, by function, such as `sql.query`, or by function and second argument, "+

@@ -1,5 +1,9 @@
 // Package authoring has the tools for those who write scripts: trying one
 // without a server, testing it offline, copying a built-in, and editor stubs.
+//
+// [Try] runs one script as a lookup would. A [Suite] runs test files on a bench, which
+// gives them the module named test (testapi.go). Each of its functions calls the script
+// on a stage, where canned replies take the place of servers and stores.
 package authoring
 
 import (
