@@ -17,16 +17,16 @@ type Role string
 
 // The roles.
 const (
-	// RoleAdmin may use every route.
-	RoleAdmin Role = "admin"
-	// RoleViewer may read what is loaded. It changes nothing, starts no script and gets no private key.
-	RoleViewer Role = "viewer"
-	// RoleMetrics may read /metrics.
-	RoleMetrics Role = "metrics"
-	// RoleREST may look entities up under /rest, and read and create the identity provider's sealed keys there.
-	RoleREST Role = "rest"
-	// RoleMDQ may use MDQ where that needs a token.
-	RoleMDQ Role = "mdq"
+	// roleAdmin may use every route.
+	roleAdmin Role = "admin"
+	// roleViewer may read what is loaded. It changes nothing, starts no script and gets no private key.
+	roleViewer Role = "viewer"
+	// roleMetrics may read /metrics.
+	roleMetrics Role = "metrics"
+	// roleREST may look entities up under /rest, and read and create the identity provider's sealed keys there.
+	roleREST Role = "rest"
+	// roleMDQ may use MDQ where that needs a token.
+	roleMDQ Role = "mdq"
 )
 
 // A Token is presented as a bearer token or a Basic password. One with a blank Secret opens nothing.
@@ -40,8 +40,8 @@ type Token struct {
 // grants has the routes of the two lesser roles of the admin API, as they were
 // registered. A route that is not named here is closed to them.
 var grants = map[Role][]string{
-	RoleMetrics: {"GET /metrics"},
-	RoleViewer: {
+	roleMetrics: {"GET /metrics"},
+	roleViewer: {
 		"GET /metrics", "GET /console", "GET /console/*",
 		"GET /admin/openapi.json", "GET /admin/status", "GET /admin/services", "GET /admin/scripts",
 		"GET /admin/search/services", "GET /admin/search/entities", "GET /admin/expiries",
@@ -62,7 +62,7 @@ func (s *Server) require(roles ...Role) echo.MiddlewareFunc {
 			if known {
 				c.Set(callerKey, token)
 			}
-			allowed := known && (token.Role == RoleAdmin || slices.Contains(roles, token.Role) ||
+			allowed := known && (token.Role == roleAdmin || slices.Contains(roles, token.Role) ||
 				slices.Contains(grants[token.Role], c.Request().Method+" "+c.Path()))
 			switch {
 			case !allowed:
@@ -95,7 +95,7 @@ func (s *Server) tokens() []Token {
 	if s.opts.Tokens != nil {
 		return s.opts.Tokens()
 	}
-	return []Token{{"admin", RoleAdmin, s.opts.AdminToken}, {"rest", RoleREST, s.opts.RESTToken}, {"mdq", RoleMDQ, s.opts.MDQ.Token}}
+	return []Token{{"admin", roleAdmin, s.opts.AdminToken}, {"rest", roleREST, s.opts.RESTToken}, {"mdq", roleMDQ, s.opts.MDQ.Token}}
 }
 
 // identify compares digests, so that its time says nothing of a token's text.

@@ -33,11 +33,11 @@ func TestEveryRouteIsClosedToARoleThatIsNotNamed(t *testing.T) {
 		viewer = `GET /(metrics|console(/\*)?|admin/(openapi\.json|status|services|scripts|search/\w+|expiries|history(/xml)?|changes|usage|stores/:store/documents(/:name)?))`
 	)
 	may := map[Role]string{
-		"": open, "unheard-of": open, RoleAdmin: ".*",
-		RoleMetrics: open + "|GET /metrics",
-		RoleViewer:  open + "|" + viewer,
-		RoleREST:    open + "|GET /rest/?|(GET|POST) /rest/idp",
-		RoleMDQ:     open + "|" + mdq,
+		"": open, "unheard-of": open, roleAdmin: ".*",
+		roleMetrics: open + "|GET /metrics",
+		roleViewer:  open + "|" + viewer,
+		roleREST:    open + "|GET /rest/?|(GET|POST) /rest/idp",
+		roleMDQ:     open + "|" + mdq,
 	}
 	var tokens []Token
 	for role := range may {

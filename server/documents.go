@@ -29,8 +29,8 @@ type Documents interface {
 	Copy(ctx context.Context, from, to string, dryRun, force bool) (CopyReport, error)
 }
 
-// A DocumentPreviewer is a [Documents] that can say what a Put would do, without doing it.
-type DocumentPreviewer interface {
+// A documentPreviewer is a [Documents] that can say what a Put would do, without doing it.
+type documentPreviewer interface {
 	Preview(ctx context.Context, store string, document Document) (Stored, error)
 }
 
@@ -78,7 +78,7 @@ func (s *Server) putDocument(c echo.Context) error {
 }
 
 func (s *Server) previewDocument(c echo.Context, store string, document Document) error {
-	previewer, ok := s.opts.Documents.(DocumentPreviewer)
+	previewer, ok := s.opts.Documents.(documentPreviewer)
 	if !ok {
 		return badRequest("this server cannot make a dry run")
 	}

@@ -17,7 +17,7 @@ import (
 func (s *Server) routeMDQ(e *echo.Echo) {
 	var guard []echo.MiddlewareFunc
 	if s.opts.MDQ.Token != "" {
-		guard = append(guard, s.require(RoleMDQ))
+		guard = append(guard, s.require(roleMDQ))
 	}
 	// SimpleSAMLphp doubles the slash after a base URL that ends in one.
 	for _, base := range []string{"", "/", "/services/:service", "/services/:service/"} {

@@ -70,7 +70,7 @@ func (s *Server) operations() (all []openapi.Operation) {
 	add := func(tag string, roles []Role, operations []openapi.Operation) {
 		for _, operation := range operations {
 			operation.Tag = tag
-			for _, role := range []Role{RoleAdmin, RoleViewer, RoleMetrics, RoleREST, RoleMDQ} {
+			for _, role := range []Role{roleAdmin, roleViewer, roleMetrics, roleREST, roleMDQ} {
 				if slices.Contains(roles, role) || slices.Contains(grants[role], echoRoute(operation)) {
 					operation.Roles = append(operation.Roles, string(role))
 				}
@@ -78,10 +78,10 @@ func (s *Server) operations() (all []openapi.Operation) {
 			all = append(all, operation)
 		}
 	}
-	admin := []Role{RoleAdmin}
+	admin := []Role{roleAdmin}
 	var forMDQ []Role
 	if s.opts.MDQ.Token != "" {
-		forMDQ = []Role{RoleAdmin, RoleMDQ}
+		forMDQ = []Role{roleAdmin, roleMDQ}
 	}
 	add("MDQ", forMDQ, mdqOperations())
 	add("MDQ", nil, certificateOperations())
@@ -92,7 +92,7 @@ func (s *Server) operations() (all []openapi.Operation) {
 		add("History", admin, historyOperations())
 	}
 	add("Documents", admin, documentOperations())
-	add("CAS REST", []Role{RoleAdmin, RoleREST}, restOperations())
+	add("CAS REST", []Role{roleAdmin, roleREST}, restOperations())
 	if s.opts.RESTStore != "" {
 		add("CAS REST", admin, restStoreOperations())
 	}

@@ -15,7 +15,7 @@ var otherSpelling = regexp.MustCompile(`//| /cas/actuator/| /rest/$|^[^G]\w* (/s
 
 func TestTheDescriptionHasEveryRouteAndNoOther(t *testing.T) {
 	var tokens []Token
-	for _, role := range []Role{RoleAdmin, RoleViewer, RoleMetrics, RoleREST, RoleMDQ} {
+	for _, role := range []Role{roleAdmin, roleViewer, roleMetrics, roleREST, roleMDQ} {
 		tokens = append(tokens, Token{Name: string(role), Role: role, Secret: string(role)})
 	}
 	for _, opts := range []Options{{}, {RESTStore: "jdbc", History: new(History), MDQ: MDQOptions{Token: "mdq"}}} {

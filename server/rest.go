@@ -30,7 +30,7 @@ const (
 
 // routeREST serves the other side of CAS's rest:// location.
 func (s *Server) routeREST(e *echo.Echo) {
-	guard := s.require(RoleREST)
+	guard := s.require(roleREST)
 	s.routeRESTStore(e, s.getRESTDocument)
 	e.GET("/rest/idp", s.getRESTIdP, guard, s.auditKeyRead)
 	e.POST("/rest/idp", s.postRESTIdP, guard)

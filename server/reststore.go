@@ -16,7 +16,7 @@ func (s *Server) routeRESTStore(e *echo.Echo, lookup echo.HandlerFunc) {
 				return lookup(c)
 			}
 			return s.getRESTStore(c)
-		}, s.require(RoleREST))
+		}, s.require(roleREST))
 		if s.opts.RESTStore != "" {
 			e.POST(path, s.postRESTStore, s.require())
 			e.DELETE(path, s.deleteRESTStore, s.require())

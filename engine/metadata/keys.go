@@ -15,11 +15,11 @@ import (
 )
 
 // Keys are the public keys that may sign a document. [ParseKeys] leaves an
-// [UnusableKey] in the place of each that cannot, so that a check can name it.
+// unusableKey in the place of each that cannot, so that a check can name it.
 type Keys []crypto.PublicKey
 
-// An UnusableKey verifies nothing.
-type UnusableKey struct {
+// An unusableKey verifies nothing.
+type unusableKey struct {
 	// Reason says which certificate of its file it is, and what is wrong with it.
 	Reason string
 }
@@ -48,7 +48,7 @@ func (k Keys) among(certificates []string) Keys {
 		}
 		keys, err := ParseKeys([]byte(der))
 		if err != nil {
-			keys = Keys{UnusableKey{"the certificate with the trusted fingerprint: " + err.Error()}}
+			keys = Keys{unusableKey{"the certificate with the trusted fingerprint: " + err.Error()}}
 		}
 		all = append(all, keys...)
 	}
@@ -79,7 +79,7 @@ func ParseKeys(content []byte) (Keys, error) {
 	}
 	keys := Keys(items.Keys())
 	for _, problem := range items.Problems() {
-		keys = append(keys, UnusableKey{problem.Error()})
+		keys = append(keys, unusableKey{problem.Error()})
 	}
 	if unusable := keys.Unusable(); len(unusable) == len(keys) {
 		return nil, errors.New(strings.Join(unusable, "; "))
@@ -90,10 +90,10 @@ func ParseKeys(content []byte) (Keys, error) {
 // maxUnusableNamed keeps a file of thousands from making a message of them all.
 const maxUnusableNamed = 5
 
-// Unusable returns the reason of each [UnusableKey].
+// Unusable returns the reason of each unusableKey.
 func (k Keys) Unusable() (reasons []string) {
 	for _, key := range k {
-		if unusable, ok := key.(UnusableKey); ok {
+		if unusable, ok := key.(unusableKey); ok {
 			reasons = append(reasons, unusable.Reason)
 		}
 	}
