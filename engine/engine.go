@@ -5,6 +5,11 @@
 // and caches the result. One walk asks the matching services in CAS's order, for
 // lookups, listings and search alike. The engine knows no backend: what a
 // location means stands in the scripts.
+//
+// The walk is in walk.go, and its result for every entity is a table (table.go).
+// sharing.go decides which services share a source, arrangement.go carries out a change
+// to that, and copies.go finds each source's last good copies. A [Steward] has the last
+// word on what is served (oversight.go), and may name an earlier [Version].
 package engine
 
 import (

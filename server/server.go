@@ -1,5 +1,10 @@
 // Package server has samlark's routes: MDQ, the identity provider's metadata,
 // CAS's cache endpoint and REST protocol, the admin API and the console.
+//
+// [New] makes a [Server] of the parts in its [Options]. Each group of routes has a
+// file, and access.go says which token opens which route. Every route is also described
+// in one of the openapi files. Package mdq signs and keeps the answers, and package
+// survey answers searches.
 package server
 
 import (

@@ -1,5 +1,11 @@
 // Package http lets scripts call the hosts that they were granted. Below the
 // scripts, identical requests share one exchange and one cached reply.
+//
+// A script's call becomes a request, which the [Client] checks against the grants. It
+// is answered by a reply at hand, or joins the flight that is under way for it
+// (fetch.go). An exchange is one conversation with the server, redirects and all
+// (exchange.go). Passwords are added in the host, so scripts never see them
+// (credentials.go).
 package http
 
 import (

@@ -1,4 +1,8 @@
 // Command samlark finds, verifies, caches and serves SAML 2.0 metadata.
+//
+// Each command has a file, which registers it. A command reads its flags, opens the
+// config (open.go), leaves the work to a package under internal, and prints the result
+// (output.go).
 package main
 
 import (

@@ -1,5 +1,10 @@
 // Package app wires a config to the engine, the stores and the identity
 // provider's keys. The commands and the library both start here.
+//
+// [Open] makes an [App] of one config, and most files here add one part to it. [Serve]
+// runs an app behind the listeners. No part can change its settings: for a new config,
+// the process opens a second app and hands the listeners over (process.go, reload.go).
+// So whatever a part starts must end in [App.Close].
 package app
 
 import (

@@ -1,4 +1,9 @@
 // Package config reads samlark.yaml.
+//
+// [Load] decodes the file strictly into a [Config] (decode.go), and then validates it
+// (validate.go). It collects the problems, each with its place, rather than stopping at
+// the first. A store's own settings are declared beside its backend: see package
+// storekind.
 package config
 
 import (

@@ -2,6 +2,11 @@
 // aggregate and, on request, a signed file for each entity and a discovery feed.
 //
 // An edition is made beside the one in force, and takes its place only when all of it is on the disk.
+//
+// [Run] fills a draft, for which many goroutines prepare entities and one adds them in
+// order. Notes on the previous edition let it take over what has not changed
+// (previous.go). The [Folder] keeps other runs out, and the [Report] says how the two
+// editions differ.
 package publish
 
 import (

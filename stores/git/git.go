@@ -1,5 +1,9 @@
 // Package git keeps metadata in a git repository, in CAS's layout. It needs no
 // git program.
+//
+// A [Store] keeps a mirror of one branch, and reads from a [Snapshot] of one commit. A
+// write is made as a commit in the mirror, and then pushed to the remote, which is a
+// server (server.go) or a repository on this machine (local.go).
 package git
 
 import (

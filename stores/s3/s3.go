@@ -1,4 +1,7 @@
 // Package s3 keeps metadata in Amazon S3 or a server like it, in CAS's layout.
+//
+// A [Store] has one bucket of SP documents (documents.go), and further buckets for the
+// identity provider's artifacts (idp.go). The content of an [Object] is kept on disk.
 package s3
 
 import (

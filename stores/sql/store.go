@@ -1,5 +1,9 @@
 // Package sql keeps metadata in PostgreSQL, MySQL, MariaDB or SQLite, in the
 // tables of CAS's JPA store, and runs scripts' read-only queries.
+//
+// A [Store] works in transactions on tables. A layout says which columns CAS gives a
+// kind of table (schema.go), and a dialect says how one family of servers spells things
+// (dialect.go).
 package sql
 
 import (

@@ -1,5 +1,8 @@
 // Package check finds what is wrong with a set-up before it is deployed. It
 // generates nothing, and keeps what it downloads out of the data folder.
+//
+// [Run] looks at the config and the services and, on request, asks the stores and the
+// sources. Each subject has a file, and all add to one [Report].
 package check
 
 import (
