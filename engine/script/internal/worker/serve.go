@@ -73,7 +73,7 @@ func Serve() {
 }
 
 // ballast is never touched, so it takes no memory. It spaces the collections of a heap that is nearly empty.
-var ballast []byte
+var ballast []byte //nolint:unused // only the collector looks at it
 
 type server struct {
 	out              io.Writer

@@ -22,8 +22,6 @@ const (
 	ownIdP = "idp:\n  entityId: https://sso.example.org/idp\n  baseUrl: https://sso.example.org/cas\n  keySize: 2048\n"
 )
 
-var cryptoKeys = fmt.Sprintf("  crypto: {encryptionKey: %sA, signingKey: %s}\n", strings.Repeat("e", 85), strings.Repeat("s", 86))
-
 func sp(entityID string) string { return samltest.SP(entityID, "https://example.org/acs") }
 
 func partner(n int) string { return fmt.Sprintf("https://sp%d.example.org/saml", n) }

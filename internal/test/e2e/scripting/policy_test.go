@@ -116,7 +116,7 @@ export const lintEntity: samlark.LintEntity = (entity, report) => report.warning
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}
-	testkit.Contains(t, site.Expect(0, "lint", "--only", "outsidr").Stderr, `no built-in rule is named "outsidr"`)
+	testkit.Contains(t, site.Expect(0, "lint", "--only", "outsidr").Stderr, `no built-in rule is named "outsidr"`) //nolint:misspell // the slip that is tested
 	testkit.Contains(t, site.Expect(1, "script", "run", "rules.star").Stdout, "error outsider: "+shop, "Reviewed 2 entities: 1 error")
 	testkit.Contains(t, site.Expect(0, "script", "run", "own/shop.ts", "--lint").Stdout, "warning shop.ts: "+shop)
 
