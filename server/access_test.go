@@ -10,6 +10,8 @@ import (
 	"testing"
 
 	"github.com/labstack/echo/v4"
+
+	"github.com/samlark/samlark/internal/history"
 )
 
 // The server has no engine and no store, so a handler that is reached answers or
@@ -43,7 +45,7 @@ func TestEveryRouteIsClosedToARoleThatIsNotNamed(t *testing.T) {
 	for role := range may {
 		tokens = append(tokens, Token{Name: string(role), Role: role, Secret: string(role)})
 	}
-	s := New(Options{Logger: slog.New(slog.DiscardHandler), RESTStore: "jdbc", History: new(History), MDQ: MDQOptions{Token: "mdq"}, Tokens: func() []Token { return tokens }})
+	s := New(Options{Logger: slog.New(slog.DiscardHandler), RESTStore: "jdbc", History: new(history.Keeper), MDQ: MDQOptions{Token: "mdq"}, Tokens: func() []Token { return tokens }})
 	defer s.Close()
 
 	var registered []string

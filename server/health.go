@@ -12,6 +12,7 @@ import (
 	"github.com/samlark/samlark/engine"
 	"github.com/samlark/samlark/engine/script"
 	"github.com/samlark/samlark/internal/base/problem"
+	"github.com/samlark/samlark/internal/domain"
 	"github.com/samlark/samlark/internal/history"
 	"github.com/samlark/samlark/internal/review/diagnosis"
 )
@@ -42,7 +43,7 @@ type status struct {
 	// Rollbacks are those in force. A held change is a problem, since it waits for someone.
 	Rollbacks []history.Rollback `json:"rollbacks,omitempty"`
 	// Notices has each target that is told of events.
-	Notices []TargetStatus `json:"notices,omitempty"`
+	Notices []domain.TargetStatus `json:"notices,omitempty"`
 	// Caller is the token that asked, by which the console knows what to offer.
 	Caller Token `json:"caller"`
 }

@@ -15,9 +15,6 @@ import (
 	"github.com/samlark/samlark/server/internal/mdq"
 )
 
-// History keeps versions, holds, rollbacks and usage.
-type History = history.Keeper
-
 func (s *Server) routeHistory(admin *echo.Group) {
 	if s.opts.History == nil {
 		return

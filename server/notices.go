@@ -9,9 +9,6 @@ import (
 	"github.com/samlark/samlark/internal/domain"
 )
 
-// A TargetStatus says how far notices to one target have come.
-type TargetStatus = domain.TargetStatus
-
 // Troubles returns the status's problems, other than sources that fail and changes that are held.
 func (s *Server) Troubles(ctx context.Context) (troubles []domain.Trouble) {
 	for _, p := range s.report(ctx).Problems {
@@ -42,7 +39,7 @@ func (s *Server) partnersExpiries(ctx context.Context) ([]domain.Expiry, error) 
 	return s.expiries.InUse(ctx, used)
 }
 
-func (s *Server) targets() []TargetStatus {
+func (s *Server) targets() []domain.TargetStatus {
 	if s.opts.Targets == nil {
 		return nil
 	}

@@ -8,6 +8,8 @@ import (
 	"testing"
 
 	"github.com/labstack/echo/v4"
+
+	"github.com/samlark/samlark/internal/history"
 )
 
 // otherSpelling matches the routes that only repeat another, and the methods that MDQ has in order to refuse them.
@@ -18,7 +20,7 @@ func TestTheDescriptionHasEveryRouteAndNoOther(t *testing.T) {
 	for _, role := range []Role{roleAdmin, roleViewer, roleMetrics, roleREST, roleMDQ} {
 		tokens = append(tokens, Token{Name: string(role), Role: role, Secret: string(role)})
 	}
-	for _, opts := range []Options{{}, {RESTStore: "jdbc", History: new(History), MDQ: MDQOptions{Token: "mdq"}}} {
+	for _, opts := range []Options{{}, {RESTStore: "jdbc", History: new(history.Keeper), MDQ: MDQOptions{Token: "mdq"}}} {
 		opts.Logger, opts.Tokens = slog.New(slog.DiscardHandler), func() []Token { return tokens }
 		s := New(opts)
 		defer s.Close()

@@ -23,6 +23,8 @@ import (
 	"github.com/samlark/samlark/engine/idp"
 	"github.com/samlark/samlark/engine/registry"
 	"github.com/samlark/samlark/internal/base/problem"
+	"github.com/samlark/samlark/internal/domain"
+	"github.com/samlark/samlark/internal/history"
 	"github.com/samlark/samlark/server/internal/console"
 	"github.com/samlark/samlark/server/internal/mdq"
 	"github.com/samlark/samlark/server/internal/survey"
@@ -49,13 +51,13 @@ type Options struct {
 	// Cluster is nil for a server that stands alone.
 	Cluster func() ClusterStatus
 	// Targets, if set, says how far notices have come.
-	Targets func() []TargetStatus
+	Targets func() []domain.TargetStatus
 	// InUse, if set, returns the entityIDs that have been looked up lately.
 	InUse func(context.Context) (map[string]bool, error)
 	// Problems, if set, adds to the status those of the program around the routes.
 	Problems func() []Problem
 	// History, if set, adds its routes, and must be the engine's steward.
-	History *History
+	History *history.Keeper
 	// UnreadStores, if set, reports the stores that have documents, and that no service reads.
 	UnreadStores func(context.Context) []problem.Problem
 	// Documents are the stores' SP documents.
