@@ -124,12 +124,16 @@ func (b *bench) newStage(args script.Args) (*stage, error) {
 	return canned, nil
 }
 
-func (b *bench) run(call *script.Call, _ any, args script.Args) (any, error) {
-	canned, err := b.newStage(args)
-	if err != nil {
-		return nil, err
+// stagedTrial reads all the arguments that a trial and its stage need.
+func (b *bench) stagedTrial(call *script.Call, args script.Args) (trial engine.Trial, canned *stage, err error) {
+	if canned, err = b.newStage(args); err == nil {
+		trial, err = b.newTrial(call, args, canned)
 	}
-	trial, err := b.newTrial(call, args, canned)
+	return trial, canned, err
+}
+
+func (b *bench) run(call *script.Call, _ any, args script.Args) (any, error) {
+	trial, canned, err := b.stagedTrial(call, args)
 	if err != nil {
 		return nil, err
 	}

@@ -14,11 +14,7 @@ var problemType = &script.Type{Name: "TestProblem", Doc: "A problem that `test.c
 }}
 
 func (b *bench) check(call *script.Call, _ any, args script.Args) (any, error) {
-	canned, err := b.newStage(args)
-	if err != nil {
-		return nil, err
-	}
-	trial, err := b.newTrial(call, args, canned)
+	trial, canned, err := b.stagedTrial(call, args)
 	if err != nil {
 		return nil, err
 	}

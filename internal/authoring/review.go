@@ -58,11 +58,7 @@ func (b *bench) reviewFunc(subject, service script.Param) script.Func {
 }
 
 func (b *bench) review(call *script.Call, _ any, args script.Args) (any, error) {
-	canned, err := b.newStage(args)
-	if err != nil {
-		return nil, err
-	}
-	trial, err := b.newTrial(call, args, canned)
+	trial, canned, err := b.stagedTrial(call, args)
 	if err != nil {
 		return nil, err
 	}
@@ -89,11 +85,7 @@ func (b *bench) probeFunc(subject, service script.Param) script.Func {
 }
 
 func (b *bench) probe(call *script.Call, _ any, args script.Args) (any, error) {
-	canned, err := b.newStage(args)
-	if err != nil {
-		return nil, err
-	}
-	trial, err := b.newTrial(call, args, canned)
+	trial, canned, err := b.stagedTrial(call, args)
 	if err != nil {
 		return nil, err
 	}
