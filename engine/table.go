@@ -41,7 +41,8 @@ type table struct {
 	// unserved are the entities that a source names, and that fail by themselves.
 	unserved []unserved
 	// strays has, by a service that reads them, the stored documents that no service matches.
-	strays map[*member][]string
+	strays    map[*member][]string
+	untrusted map[*member]untrusted
 }
 
 func (t *table) current() bool {
@@ -151,7 +152,7 @@ func newTable(s *snapshot) *table {
 	failed := slices.Clip(s.failures())
 	t.Failures, t.Missing, t.from = append(failed, failures...), t.missing(failed), s
 	if t.seal(); s.only == nil {
-		t.strays = s.strays()
+		t.strays, t.untrusted = s.strays(), t.findUntrusted()
 	}
 	return t
 }

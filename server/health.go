@@ -146,7 +146,11 @@ func (s *Server) addServices(report *status) {
 			Problem: problem.At(service.File, lines[service.ID], service.LastError, fix),
 		})
 	}
-	for _, p := range s.engine.Problems() {
+	problems := s.engine.Problems()
+	if !s.opts.MDQ.SignUnverified {
+		problems = append(problems, s.engine.Untrusted()...)
+	}
+	for _, p := range problems {
 		each := statusProblem{Kind: "service", Service: p.Service, Problem: p.Problem, EntityID: p.EntityID}
 		if p.Service != "" {
 			each.Lookups = s.lookups(p.ServiceID, p.EntityID)

@@ -246,3 +246,28 @@ func TestABanOutlastsTheFailureOfItsList(t *testing.T) {
 	site.Write("scripts/feed.star", transforming("entity.nothing()"))
 	serve(t, site).answers(member(0), 503)
 }
+
+func TestWhatMDQWillNotSignIsAProblem(t *testing.T) {
+	t.Parallel()
+	feed := newOrigin(t, members(3)...)
+	site := sitetest.New(t, "trust: {exceptions: [{service: S2, signUnverified: true}]}")
+	site.Service(1, member(0), feed.URL)
+	site.Service(2, member(1), feed.URL)
+	site.Service(3, ".+", feed.URL+"/entities/{0}")
+	n := serve(t, site)
+	if p := n.problem("neither TLS nor a signature"); p.Service != "S1" || len(n.status().Problems) != 1 {
+		t.Errorf("got %+v", n.status())
+	}
+	n.answers(member(0), 503)
+	n.answers(member(1), 200)
+	n.answers(member(2), 503)
+	n.problem(member(2))
+	n.Stop()
+
+	site.Write("samlark.yaml", "listen: 127.0.0.1:0\nmdq: {signUnverified: true}")
+	n = serve(t, site)
+	n.answers(member(2), 200)
+	if s := n.status(); !s.Healthy {
+		t.Errorf("got %+v", s)
+	}
+}
