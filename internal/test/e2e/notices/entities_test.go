@@ -64,7 +64,7 @@ func TestAFeedMakesOneDigestAndItsFirstLoadNone(t *testing.T) {
 func TestAHeldChangeIsToldOnceAndThenItsAcceptance(t *testing.T) {
 	t.Parallel()
 	h, o := newHook(t), newOrigin(t, sp(wiki, "1"))
-	site := sitetest.New(t, fmt.Sprintf("notify: {url: %q}", h.URL))
+	site := sitetest.New(t, fmt.Sprintf("mdq: {signUnverified: true}\nnotify: {url: %q}", h.URL))
 	site.Service(1, wiki, o.URL)
 	site.Write("scripts/guard.star", "def reviewChange(change):\n    hold('ask the vendor')\n")
 	server := site.Serve().Ready()
@@ -82,7 +82,7 @@ func TestAHeldChangeIsToldOnceAndThenItsAcceptance(t *testing.T) {
 func TestAKillBetweenAChangeAndItsNotice(t *testing.T) {
 	t.Parallel()
 	mail, o := testservers.SMTP(t, "starttls"), newOrigin(t, sp(wiki, "1"))
-	site := sitetest.New(t, "notify: {mail: "+mailTo(mail, "to: ops@example.org, "+signIn(mail))+"}")
+	site := sitetest.New(t, "mdq: {signUnverified: true}\nnotify: {mail: "+mailTo(mail, "to: ops@example.org, "+signIn(mail))+"}")
 	site.Service(1, wiki, o.URL)
 	server := site.Serve().Ready()
 	recorded(t, server, wiki, 1)
@@ -116,7 +116,7 @@ func TestThreeNodesSendEachNoticeOnce(t *testing.T) {
 	for i := range 3 {
 		site := sitetest.New(t, fmt.Sprintf(`
 admin: {token: %s}
-mdq: {signingKey: mdq.key, signingCertificate: mdq.crt}
+mdq: {signingKey: mdq.key, signingCertificate: mdq.crt, signUnverified: true}
 stores: {jdbc: {url: %[2]q}}
 cluster: {url: %[2]q}
 history: {store: jdbc}

@@ -14,7 +14,7 @@ import (
 func TestAnOutageIsToldOnceAcrossARestart(t *testing.T) {
 	t.Parallel()
 	h, o := newHook(t), newOrigin(t, sp(wiki, "1"))
-	site := sitetest.New(t, fmt.Sprintf("notify: [{url: %q}]", h.URL))
+	site := sitetest.New(t, fmt.Sprintf("mdq: {signUnverified: true}\nnotify: [{url: %q}]", h.URL))
 	site.Service(1, wiki, o.URL)
 	site.Write("scripts/broken.star", "def run(:")
 	server := site.Serve().Ready()
@@ -39,7 +39,7 @@ func TestAFailingTargetLosesNothingAndHoldsUpNoOther(t *testing.T) {
 	t.Parallel()
 	down, up, o := newHook(t), newHook(t), newOrigin(t, "")
 	down.refuse(with(http.StatusBadGateway))
-	site := sitetest.New(t, fmt.Sprintf("notify: [{name: pager, url: %q, events: [sourceFailed, sourceRecovered]}, {url: %q}]", down.URL, up.URL))
+	site := sitetest.New(t, fmt.Sprintf("mdq: {signUnverified: true}\nnotify: [{name: pager, url: %q, events: [sourceFailed, sourceRecovered]}, {url: %q}]", down.URL, up.URL))
 	site.Service(1, wiki, o.URL)
 	server := site.Serve().Ready()
 	up.await(t, "sourceFailed", "nothing to serve")
@@ -70,7 +70,7 @@ func TestAFailingTargetLosesNothingAndHoldsUpNoOther(t *testing.T) {
 func TestAScriptIsPickedUpAndMendedWhileServing(t *testing.T) {
 	t.Parallel()
 	h, o := newHook(t), newOrigin(t, sp(wiki, "1"))
-	site := sitetest.New(t, fmt.Sprintf("properties: {hook: %q}\nsandbox: {hosts: [127.0.0.1]}", h.URL))
+	site := sitetest.New(t, fmt.Sprintf("mdq: {signUnverified: true}\nproperties: {hook: %q}\nsandbox: {hosts: [127.0.0.1]}", h.URL))
 	site.Service(1, wiki, o.URL)
 	server := site.Serve().Ready()
 	site.Write("scripts/pass.js", `export const onEvent = () => { throw new Error("not written yet") }`)
