@@ -35,14 +35,14 @@ func (e *Engine) Resolve(ctx context.Context, identifier string, only *registry.
 	if err == nil {
 		entity, err = located.read(true)
 	}
-	e.noteLookup(ctx, identifier, &entity, err)
+	e.noteLookup(ctx, identifier, entity, err)
 	return entity, err
 }
 
 // Locate is [Engine.Resolve] without the XML.
 func (e *Engine) Locate(ctx context.Context, identifier string, only *registry.Service) (Located, error) {
 	located, err := e.locate(ctx, identifier, only)
-	e.noteLookup(ctx, identifier, &located.Entity, err)
+	e.noteLookup(ctx, identifier, located.Entity, err)
 	return located, err
 }
 

@@ -15,6 +15,10 @@ func (w walk) oversee(f finding) finding {
 	if steward == nil || !f.found || f.earlier != nil || f.form == nil {
 		return f
 	}
+	reviewed := len(f.claim.Resolver.Reviewers) > 0 || !w.engine.reviewers.Load().None()
+	if steward.Settled(f.ID, f.Digest, reviewed) {
+		return f
+	}
 	offered := f.Located
 	offered.alone = w.only != nil
 	v, err := steward.Instead(&offered, !w.runsNoScript)

@@ -13,6 +13,8 @@ import (
 type Steward interface {
 	// Weigh is shown each load of a whole source. It returns, by entityID, why a lost entity's document is to be kept.
 	Weigh(Edition) (kept map[string]string)
+	// Settled reports, at little cost, that Instead has nothing to say of an entity with this digest.
+	Settled(entityID string, digest [32]byte, reviewed bool) bool
 	// Instead returns what to serve in place of an entity, or nil. Unless mayReview is set, it runs no script.
 	Instead(offered *Located, mayReview bool) (*Version, error)
 	// Kept returns what to serve for an entity that a service lacks or is failing to give, or nil.
@@ -26,7 +28,7 @@ type Steward interface {
 	// InUse reports whether anyone has lately asked for an entity.
 	InUse(entityID string) bool
 	// Asked is told how each lookup ended, but for those that are explained.
-	Asked(identifier string, found *Entity, err error)
+	Asked(identifier string, found Entity, err error)
 }
 
 // A Loss is what one part of a source had in its previous edition, and no longer names.
@@ -44,7 +46,7 @@ type Edition struct {
 }
 
 // noteLookup counts a lookup.
-func (e *Engine) noteLookup(ctx context.Context, identifier string, found *Entity, err error) {
+func (e *Engine) noteLookup(ctx context.Context, identifier string, found Entity, err error) {
 	if e.lookups.count(err); e.opts.Steward != nil && explanationOf(ctx) == nil {
 		e.opts.Steward.Asked(identifier, found, err)
 	}

@@ -161,6 +161,18 @@ func (k *Keeper) Failure() error {
 	return nil
 }
 
+// Settled implements [engine.Steward].
+func (k *Keeper) Settled(entityID string, content [32]byte, reviewed bool) bool {
+	if k.Decisions() > 0 && (k.decisions.holdOn(entityID) != nil || k.decisions.rollbackOf(entityID) != nil) {
+		return false
+	}
+	if !reviewed {
+		return true
+	}
+	row, known := k.latest.of(entityID)
+	return known && row.digest == digest(content[:])
+}
+
 // Instead implements [engine.Steward].
 func (k *Keeper) Instead(offered *engine.Located, mayReview bool) (*engine.Version, error) {
 	k.begin()

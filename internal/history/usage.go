@@ -79,7 +79,7 @@ func counterIn[K comparable](counters *map[K]*counter, key K) *counter {
 }
 
 // Asked implements [engine.Steward].
-func (k *Keeper) Asked(identifier string, found *engine.Entity, err error) {
+func (k *Keeper) Asked(identifier string, found engine.Entity, err error) {
 	if !k.recording.Load() || errors.Is(err, context.Canceled) {
 		return
 	}

@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -15,6 +16,8 @@ import (
 
 // beforeHistory is the last commit that had no history, usage, holds or notices.
 const beforeHistory = "b183b9e"
+
+const pairedRounds = 21
 
 func historyGrowth(b *testing.B, entities int) {
 	f, signer := makeFeed(b, entities), samltest.NewSigner(b)
@@ -74,6 +77,16 @@ func BenchmarkHistoryLookups(b *testing.B) {
 		server.idle()
 		contenders = append(contenders, wrk(b, server.URL, mdqPaths(f.all), atRandom))
 	}
-	costs := inTurn(2*rounds+1, contenders...)
-	report(b, map[string]float64{"without-req/s": 1 / costs[0].seconds, "with-req/s": 1 / costs[1].seconds, "of-without": costs[0].seconds / costs[1].seconds})
+	// A shared host drifts by more than is to be measured, so each round has its own ratio, and the two take turns to go first.
+	var rates [2][]float64
+	var ratios []float64
+	for round := range pairedRounds {
+		for _, i := range []int{round % 2, 1 - round%2} {
+			rates[i] = append(rates[i], 1/contenders[i]().seconds)
+		}
+		ratios = append(ratios, rates[1][round]/rates[0][round])
+	}
+	report(b, map[string]float64{
+		"without-req/s": median(rates[0]), "with-req/s": median(rates[1]), "of-without": median(ratios), "lowest": slices.Min(ratios), "highest": slices.Max(ratios),
+	})
 }
