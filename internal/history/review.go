@@ -18,18 +18,26 @@ const (
 	retryPause = time.Minute
 )
 
-// approvals remember what the scripts, as they are, have said of a content, until that is recorded.
+// approvals remember what the scripts last said of each entity, for the time until that is recorded.
 type approvals struct {
 	bounded.Cache[string, verdict]
 }
 
+// A question is one entity's in one service, and about says which change and scripts it is for.
+type question struct{ subject, about string }
+
 type verdict struct {
+	about    string
 	approved bool
 	at       time.Time
 }
 
 func newApprovals() approvals {
 	return approvals{otter.Must(&otter.Options[string, verdict]{MaximumSize: maxApprovals})}
+}
+
+func (a approvals) note(q question, approved bool) {
+	a.Set(q.subject, verdict{q.about, approved, time.Now()})
 }
 
 // heldBack returns the hold on what an entity's sources now give, or nil. It has the scripts review a change first.
@@ -51,19 +59,19 @@ func (k *Keeper) heldBack(offered *engine.Located, mayReview bool) (*hold, error
 	if known && (row.digest == content || row.isBehind(offered)) {
 		return nil, nil
 	}
-	key := fmt.Sprintf("%q %d %s %d %t %s", offered.ID, row.number, content, offered.Service.ID, offered.AskedAlone(), reviewers.Version())
-	if said, ok := k.approvals.GetIfPresent(key); ok && time.Since(said.at) < retryPause {
+	q := question{fmt.Sprintf("%q %d %t", offered.ID, offered.Service.ID, offered.AskedAlone()), fmt.Sprintf(" %d %s %s", row.number, content, reviewers.Version())}
+	if said, ok := k.approvals.GetIfPresent(q.subject); ok && said.about == q.about && time.Since(said.at) < retryPause {
 		if said.approved {
 			return nil, nil
 		} else if isHeld {
 			return h, nil
 		}
 	}
-	held, err, _ := k.reviews.Do(key, func() (any, error) { return k.review(offered, reviewers, key) })
+	held, err, _ := k.reviews.Do(q.subject+q.about, func() (any, error) { return k.review(offered, reviewers, q) })
 	return held.(*hold), err
 }
 
-func (k *Keeper) review(offered *engine.Located, reviewers engine.Reviewers, key string) (*hold, error) {
+func (k *Keeper) review(offered *engine.Located, reviewers engine.Reviewers, q question) (*hold, error) {
 	entityID, content := strings.Clone(offered.ID), digestOf(&offered.Entity)
 	earlier := k.decisions.holdOn(entityID)
 	last, kept, err := k.baseline(entityID)
@@ -79,13 +87,13 @@ func (k *Keeper) review(offered *engine.Located, reviewers engine.Reviewers, key
 		if err := k.checkSpelling(offered, last.number); err != nil {
 			return nil, err
 		}
-		k.approvals.Set(key, verdict{true, time.Now()})
+		k.approvals.note(q, true)
 		return nil, nil
 	}
 	// The history is about the service that answers where all are asked.
 	aside := offered.AskedAlone() && offered.Service.ID != kept.ServiceID && (earlier == nil || offered.Service.ID != earlier.ServiceID)
 	if aside || last.isBehind(offered) {
-		k.approvals.Set(key, verdict{true, time.Now()})
+		k.approvals.note(q, true)
 		return nil, nil
 	}
 
@@ -111,7 +119,7 @@ func (k *Keeper) review(offered *engine.Located, reviewers engine.Reviewers, key
 	if k.ctx.Err() != nil {
 		return nil, k.ctx.Err()
 	}
-	if k.approvals.Set(key, verdict{reason == "" && err == nil, time.Now()}); reason == "" && err == nil {
+	if k.approvals.note(q, reason == "" && err == nil); reason == "" && err == nil {
 		k.recorder.again()
 		return nil, nil
 	}
