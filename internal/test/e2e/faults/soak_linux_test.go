@@ -88,22 +88,23 @@ func TestSoak(t *testing.T) {
 		})
 	}
 
-	measure := func() usage {
+	measure := func(rounds int) usage {
 		least := usage{math.Inf(1), math.Inf(1), math.Inf(1)}
-		for range 6 {
+		for range rounds {
 			round()
 			least.sample(s)
 		}
 		t.Logf("round %d: %+v", version.Load(), least)
 		return least
 	}
-	measure()
-	first, started := measure(), time.Now()
+	measure(6)
+	first, started := measure(6), time.Now()
 	for i := 0; i < 5 || time.Since(started) < *soak; i++ {
-		measure()
+		measure(6)
 	}
 	// Between them lie 36 rounds or more, so a leak of one goroutine, descriptor or index in each would show.
-	last := measure()
+	// The heap rises and falls by a third with the background's work, so these rounds must span a trough.
+	last := measure(54)
 	if last.goroutines > first.goroutines+20 || last.descriptors > first.descriptors+20 || last.heap > first.heap+8<<20 {
 		t.Errorf("usage grew from %+v to %+v", first, last)
 	}
