@@ -3,6 +3,7 @@ package http
 import (
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/samlark/samlark/engine/script"
 )
@@ -21,28 +22,21 @@ func (c *Client) API() script.API {
 		option("password", "string", "Goes with username."),
 		option("timeout", "int|float", "Seconds to wait, where that is less than http.timeout."),
 	}
+	bodiless := func(method, doc string) script.Func {
+		return script.Func{
+			Name: strings.ToLower(method), Doc: doc, Params: slices.Concat([]script.Param{url}, options), Returns: replyType.Name, Waits: true,
+			Run: c.run(func(call *script.Call, args script.Args) (*request, error) { return c.newRequest(call, method, args) }),
+		}
+	}
+	get := bodiless(http.MethodGet, "Fetches a URL. Identical requests share one reply, which is renewed by conditional request when the service is due.")
+	head := bodiless(http.MethodHead, "Asks for a URL's status and headers alone. It is sent each time and never shared.")
+	remove := bodiless(http.MethodDelete, "Asks a server to delete what is at a URL, such as its cache. It is sent each time and never shared.")
 	return script.API{
 		Types: []*script.Type{replyType},
 		Modules: []*script.Module{{
 			Name: "http",
 			Doc:  "Calls web servers and the stores that speak HTTP.",
-			Funcs: []script.Func{{
-				Name:    "get",
-				Doc:     "Fetches a URL. Identical requests share one reply, which is renewed by conditional request when the service is due.",
-				Params:  slices.Concat([]script.Param{url}, options),
-				Returns: replyType.Name, Waits: true,
-				Run: c.run(func(call *script.Call, args script.Args) (*request, error) {
-					return c.newRequest(call, http.MethodGet, args)
-				}),
-			}, {
-				Name:    "head",
-				Doc:     "Asks for a URL's status and headers alone. It is sent each time and never shared.",
-				Params:  slices.Concat([]script.Param{url}, options),
-				Returns: replyType.Name, Waits: true,
-				Run: c.run(func(call *script.Call, args script.Args) (*request, error) {
-					return c.newRequest(call, http.MethodHead, args)
-				}),
-			}, {
+			Funcs: []script.Func{get, head, {
 				Name: "post",
 				Doc:  "Posts to a URL, with at most one of body, json and form. It is sent each time and never shared.",
 				Params: slices.Concat([]script.Param{
@@ -55,15 +49,7 @@ func (c *Client) API() script.API {
 				Run: c.run(func(call *script.Call, args script.Args) (*request, error) {
 					return c.newRequest(call, http.MethodPost, args)
 				}),
-			}, {
-				Name:    "delete",
-				Doc:     "Asks a server to delete what is at a URL, such as its cache. It is sent each time and never shared.",
-				Params:  slices.Concat([]script.Param{url}, options),
-				Returns: replyType.Name, Waits: true,
-				Run: c.run(func(call *script.Call, args script.Args) (*request, error) {
-					return c.newRequest(call, http.MethodDelete, args)
-				}),
-			}, {
+			}, remove, {
 				Name: "store",
 				Doc:  "Reads from a rest or couchdb store, which supplies the URL, the credentials and the method. IdP documents are withheld.",
 				Params: []script.Param{
