@@ -9,8 +9,6 @@ import (
 
 // A Version is an entity as it was once served.
 type Version struct {
-	// ServiceID is the number of the service that answered with it.
-	ServiceID int64
 	// Why says for people why it is served now.
 	Why string
 	// Until is when the steward will stop naming it, or zero.

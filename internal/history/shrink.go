@@ -111,6 +111,12 @@ func (k *Keeper) endRecovered(edition engine.Edition) {
 	}
 }
 
+// A lostVersion is a lost entity's last, or nil, with the service that answered with it.
+type lostVersion struct {
+	version   *engine.Version
+	serviceID int64
+}
+
 // keptFromLoss serves a held loss on a node that never had the earlier documents, or has been purged.
 func (k *Keeper) keptFromLoss(service *registry.Service, entityID string) *engine.Version {
 	h := k.decisions.lossOf(entityID)
@@ -122,22 +128,21 @@ func (k *Keeper) keptFromLoss(service *registry.Service, entityID string) *engin
 	}
 	known, ok := h.lostVersions.Load(entityID)
 	if !ok {
-		var version *engine.Version
+		var lost lostVersion
 		err := k.briefly(k.read, func(tx *Tx) (err error) {
 			if stored := tx.version(entityID, tx.latest(entityID).number); stored != nil {
-				if version, err = stored.forEngine(h.Reason, h.Until); err == nil {
-					version.ServiceID = stored.ServiceID
-				}
+				lost.serviceID = stored.ServiceID
+				lost.version, err = stored.forEngine(h.Reason, h.Until)
 			}
 			return err
 		})
 		if err != nil {
 			return nil
 		}
-		known, _ = h.lostVersions.LoadOrStore(strings.Clone(entityID), version)
+		known, _ = h.lostVersions.LoadOrStore(strings.Clone(entityID), lost)
 	}
-	if version := known.(*engine.Version); version != nil && version.ServiceID == service.ID {
-		return version
+	if lost := known.(lostVersion); lost.serviceID == service.ID {
+		return lost.version
 	}
 	return nil
 }
