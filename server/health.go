@@ -46,6 +46,8 @@ type status struct {
 	Notices []domain.TargetStatus `json:"notices,omitempty"`
 	// Caller is the token that asked, by which the console knows what to offer.
 	Caller Token `json:"caller"`
+	// engineProblems counts those that the engine found, which takes a walk over every pinned service.
+	engineProblems int
 }
 
 func (s *Server) getStatus(c echo.Context) error {
@@ -147,6 +149,7 @@ func (s *Server) addServices(report *status) {
 		})
 	}
 	problems := s.engine.Problems()
+	report.engineProblems = len(problems)
 	if !s.opts.MDQ.SignUnverified {
 		problems = append(problems, s.engine.Untrusted()...)
 	}

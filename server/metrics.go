@@ -57,8 +57,8 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	gauge("build_info", "Always 1.", 1, prometheus.Labels{"version": c.opts.Version})
 	gauge("ready", "Whether the first loads have ended.", asNumber(c.ready()), nil)
 	gauge("definition_problems", "Problems in the service definitions.", float64(len(c.engine.Registry().Problems())), nil)
-	gauge("service_problems", "Problems of services that have loaded, such as a pinned entity that is not served.", float64(len(c.engine.Problems())), nil)
 	report := c.report(context.Background())
+	gauge("service_problems", "Problems of services that have loaded, such as a pinned entity that is not served.", float64(report.engineProblems), nil)
 	gauge("healthy", "Whether the status has no problem.", asNumber(report.Healthy), nil)
 	gauge("problems", "Problems in the status, of any kind.", float64(len(report.Problems)), nil)
 	if history := c.opts.History; history != nil {
